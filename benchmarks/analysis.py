@@ -13,10 +13,10 @@ import time
 from pathlib import Path
 
 from sc1_messages import Select
-from sc1_replay.offline import answer_all
 from sc1_replay.results import ResultWriter, to_result
-from sc1_replay.scenario import Inputs, open_scenario
-from sc1_replay.sweep.cases import BASE
+from sc1_replay.sources.scenario import Inputs, open_scenario
+from sc1_replay.studies.offline import answer_all
+from sc1_replay.studies.sweep.cases import BASE
 
 
 def seconds(folder: Path, nav: list[Path], *arguments: str) -> float:

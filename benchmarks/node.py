@@ -10,12 +10,12 @@ from msgspec import structs
 
 from sc1_messages import Link, Select, Settings
 from sc1_messages.codec import decode_selection
-from sc1_replay.bench.machine import describe_machine, resident_mb
-from sc1_replay.bench.network import ask, throughput
-from sc1_replay.bench.workload import Spread, payloads_of
-from sc1_replay.offline import count_entries
-from sc1_replay.scenario import Inputs, open_scenario
-from sc1_replay.timescales import parse_time
+from sc1_replay.common.timescales import parse_time
+from sc1_replay.results.series import count_entries
+from sc1_replay.sources.scenario import Inputs, open_scenario
+from sc1_replay.studies.bench.machine import describe_machine, resident_mb
+from sc1_replay.studies.bench.network import ask, throughput
+from sc1_replay.studies.bench.workload import Spread, payloads_of
 from sc1_service.child import ChildNode
 
 

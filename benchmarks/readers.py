@@ -25,9 +25,9 @@ import georinex
 import hatanaka
 import pyrtklib as rtk
 
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
-from sc1_replay.recorded import load_sky, load_tracking, load_trajectory
+from sc1_replay.sources.recorded import load_sky, load_tracking, load_trajectory
 
 MERGED = "multi_2023-01-01/BRDC00IGS_R_20230010000_01D_MN.rnx.gz"
 PRECISE = "multi_2023-01-01/GFZ0MGXRAP_20230010000_01D_05M_ORB.SP3.gz"

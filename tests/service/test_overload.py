@@ -9,7 +9,7 @@ import msgpack
 import pytest
 import zmq
 
-from sc1_replay.bench.machine import resident_mb
+from sc1_replay.studies.bench.machine import resident_mb
 from sc1_service import Selector
 from sc1_service.child import FREE_PORT, ChildNode
 from sc1_service.transport import Endpoints, Transport

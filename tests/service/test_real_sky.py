@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from sc1_replay.bench import baselines
-from sc1_replay.scenario import Inputs, open_scenario
-from sc1_replay.timescales import parse_time
+from sc1_replay.common.timescales import parse_time
+from sc1_replay.sources.scenario import Inputs, open_scenario
+from sc1_replay.studies.bench import baselines
 from sc1_service import Selector
 from support import oracle
 

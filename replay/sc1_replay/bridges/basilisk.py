@@ -10,10 +10,10 @@ from sc1_messages import Client, Settings
 from sc1_messages.codec import to_settings
 from sc1_messages.errors import MissingExtra
 from sc1_replay.bridges.inertial import EpochMaker, InertialState
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.timescales import parse_time
 from sc1_replay.results import Result, to_result
-from sc1_replay.scenario import open_sky
-from sc1_replay.timescales import parse_time
+from sc1_replay.sources.scenario import open_sky
 
 try:
     from Basilisk.architecture import messaging, sysModel

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from sc1_messages import Chief, Deputy, Epoch, Settings
 from sc1_messages.limits import VERSION
-from sc1_replay.errors import InputError
-from sc1_replay.frames import inertial_to_ecef
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.frames import inertial_to_ecef
+from sc1_replay.common.timescales import format_time
 from sc1_replay.sources import Sky
-from sc1_replay.timescales import format_time
 
 
 class InertialState(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from sc1_messages.text import excerpt
 from sc1_replay.bridges.inertial import InertialState
-from sc1_replay.errors import InputError
-from sc1_replay.timescales import from_iso
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.timescales import from_iso
 
 # 42's own buffer has 16 KiB, which those who simulate many bodies enlarge.
 MAX_MESSAGE_BYTES = 1 << 20

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sc1_messages.errors import AccessError
 from sc1_messages.text import excerpt
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 
 _ENDPOINT = re.compile(
     r"(?:tcp://)?(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+)):(?P<port>\d{1,5})", re.ASCII

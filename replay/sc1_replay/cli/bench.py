@@ -7,8 +7,8 @@ from typer import Option
 from sc1_messages import Settings
 from sc1_messages.limits import HIGH_WATER_MARK
 from sc1_replay.cli import options
-from sc1_replay.errors import InputError
-from sc1_replay.quantities import parse_duration_s
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.quantities import parse_duration_s
 from sc1_service.commands import with_settings
 
 MAX_RATE_HZ = 1e6
@@ -55,7 +55,7 @@ def bench(
       sc1-replay bench --nav brdc.rnx.gz --send tcp://127.0.0.1:5560 --receive tcp://127.0.0.1:5561
     """
     from sc1_replay.cli.terminal import notify
-    from sc1_replay.scenario import open_scenario
+    from sc1_replay.sources.scenario import open_scenario
 
     if not 0 <= rate <= MAX_RATE_HZ:
         raise InputError(f"--rate must be 0 to {MAX_RATE_HZ:,.0f} epochs a second.")
@@ -70,7 +70,7 @@ def bench(
     for warning in scenario.warnings:
         notify(f"Warning: {warning}")
 
-    from sc1_replay.bench import display, suite
+    from sc1_replay.studies.bench import display, suite
 
     flags = ("--busy-poll",) if busy_poll else ()
     chosen = suite.Options(rate_hz=rate, streams=streams, skies=skies, scip_s=scip_s, node_flags=flags)

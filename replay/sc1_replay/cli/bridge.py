@@ -9,9 +9,9 @@ from typer import Argument
 from sc1_messages import Client, Settings
 from sc1_messages.sockets import is_local
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Nav, Out, flag, parsed, with_connection
-from sc1_replay.connection import Connection
-from sc1_replay.errors import InputError
-from sc1_replay.quantities import parse_size_bytes
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.quantities import parse_size_bytes
+from sc1_replay.sending.connection import Connection
 from sc1_service.commands import with_settings
 
 if TYPE_CHECKING:
@@ -60,9 +60,9 @@ def bridge(
     from sc1_replay.bridges.nasa42_text import Spacecraft
     from sc1_replay.cli.outcome import Outcome
     from sc1_replay.cli.terminal import notify, progress, waiting, waiting_for
-    from sc1_replay.player import Player
-    from sc1_replay.running import checked
-    from sc1_replay.scenario import open_sky
+    from sc1_replay.sending.player import Player
+    from sc1_replay.sending.scenario_run import checked
+    from sc1_replay.sources.scenario import open_sky
 
     endpoint = _endpoint(connect, listen, connection.insecure)
     chief = Spacecraft(chief_sc, chief_orbit)

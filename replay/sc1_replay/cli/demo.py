@@ -8,14 +8,14 @@ import typer
 from sc1_messages import Select, Settings
 from sc1_messages.settings import Criterion
 from sc1_replay.cli.options import flag
-from sc1_replay.connection import Connection
-from sc1_replay.errors import InputError
-from sc1_replay.inputs import Inputs
-from sc1_replay.outputs import make_folder, unwritable
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.outputs import make_folder, unwritable
+from sc1_replay.sending.connection import Connection
+from sc1_replay.sources.inputs import Inputs
 
 if TYPE_CHECKING:
     from sc1_replay.results import Result
-    from sc1_replay.scenario import Scenario
+    from sc1_replay.sources.scenario import Scenario
 
 _FOLDER = Path("sc1-demo")
 _COUNT = 6
@@ -38,8 +38,8 @@ def demo(
 
 def _demonstrate(folder: Path) -> None:
     from sc1_replay.cli.terminal import say, waiting
-    from sc1_replay.scenario import open_scenario
-    from sc1_replay.simulated.export import write_simulation
+    from sc1_replay.sources.scenario import open_scenario
+    from sc1_replay.sources.simulated.export import write_simulation
 
     _claim(folder)
     say("Two spacecraft fly the paper's formation for 100 minutes, under a simulated GPS and Galileo sky.")
@@ -51,7 +51,7 @@ def _demonstrate(folder: Path) -> None:
     paths = {criterion: folder / f"{criterion}.jsonl" for criterion in _HEADINGS}
     _compare(_replay(scenario, paths))
     with waiting("Drawing the report"):
-        from sc1_replay.report import write_report
+        from sc1_replay.views.report import write_report
 
         write_report(list(paths.values()), folder / "report.html", scenario)
     say("")
@@ -72,9 +72,9 @@ def _claim(folder: Path) -> None:
 
 def _replay(scenario: "Scenario", paths: dict[Criterion, Path]) -> dict[Criterion, list["Result"]]:
     from sc1_replay.cli.terminal import waiting_for
-    from sc1_replay.player import Player
     from sc1_replay.results import ResultWriter
-    from sc1_replay.running import Run
+    from sc1_replay.sending.player import Player
+    from sc1_replay.sending.scenario_run import Run
     from sc1_service.child import ChildNode
 
     results: dict[Criterion, list[Result]] = {}
@@ -93,7 +93,7 @@ def _compare(results: dict[Criterion, list["Result"]]) -> None:
     from statistics import fmean
 
     from sc1_replay.cli.terminal import say, show_table
-    from sc1_replay.summary import Summary
+    from sc1_replay.results.summary import Summary
 
     summaries = {criterion: Summary() for criterion in results}
     for criterion, answers in results.items():

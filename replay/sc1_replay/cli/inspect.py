@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, flag, parsed
-from sc1_replay.errors import InputError
-from sc1_replay.quantities import parse_size_bytes
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.quantities import parse_size_bytes
 
 Rows = Iterator[tuple[str, str]]
 
@@ -27,9 +27,9 @@ def inspect(
 ) -> None:
     """Say what files hold: format, time span, satellites, and what was skipped and why."""
     from sc1_replay.cli.terminal import notify, say, show_table
+    from sc1_replay.common.timescales import parse_time
     from sc1_replay.files import read_file
-    from sc1_replay.recorded.inventory import Inventory
-    from sc1_replay.timescales import parse_time
+    from sc1_replay.sources.recorded.inventory import Inventory
 
     t_gps_s = None if at is None else parsed("--at", parse_time, at)
     max_bytes = parsed("--max-unpacked", parse_size_bytes, max_unpacked)

@@ -11,9 +11,9 @@ from sc1_messages import Link, Selection
 from sc1_messages.codec import decode_selection
 from sc1_messages.limits import DEFAULT_PUBLISH_ADDRESS
 from sc1_replay.cli.options import DEFAULT_WAIT, Insecure, Keys, Out, flag, parsed
-from sc1_replay.connection import Connection, open_link
-from sc1_replay.errors import InputError
-from sc1_replay.quantities import parse_duration_s
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.quantities import parse_duration_s
+from sc1_replay.sending.connection import Connection, open_link
 
 # A node publishes its status once a second.
 _QUIET_S = 2.0
@@ -88,7 +88,7 @@ def _answers(link: Link, duration_s: float) -> Iterator[Selection]:
 
 
 def _line(answer: Selection) -> str:
-    from sc1_replay.timescales import format_time
+    from sc1_replay.common.timescales import format_time
 
     parts = ["-" if answer.t_gps_s is None else format_time(answer.t_gps_s)]
     parts += [f"{answer.stream or '-'} #{'-' if answer.seq is None else answer.seq}", answer.status]

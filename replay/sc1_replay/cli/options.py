@@ -7,11 +7,12 @@ from typing import Annotated, Any, TypeVar
 from typer import Option
 
 from sc1_messages.limits import DEFAULT_STREAM
-from sc1_replay.connection import DEFAULT_WAIT_S, Connection
-from sc1_replay.errors import InputError
-from sc1_replay.faults.plan import Faults, parse_outage
-from sc1_replay.inputs import DEFAULT_MAX_UNPACKED_BYTES, Inputs
-from sc1_replay.quantities import parse_duration_s, parse_size_bytes
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
+from sc1_replay.common.quantities import parse_duration_s, parse_size_bytes
+from sc1_replay.sending.connection import DEFAULT_WAIT_S, Connection
+from sc1_replay.sending.faults.plan import Faults, parse_outage
+from sc1_replay.sources.inputs import Inputs
 from sc1_service.commands import option_group
 
 Value = TypeVar("Value")
@@ -121,7 +122,7 @@ def build_inputs(
     step: Step = "60s",
     max_unpacked: MaxUnpacked = DEFAULT_MAX_UNPACKED,
 ) -> Inputs:
-    from sc1_replay.timescales import parse_time
+    from sc1_replay.common.timescales import parse_time
 
     return Inputs(
         nav=tuple(nav or ()),

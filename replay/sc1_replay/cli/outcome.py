@@ -9,10 +9,10 @@ import typer
 
 from sc1_replay.cli.interruption import Interruption
 from sc1_replay.cli.terminal import notify, say, show_table
-from sc1_replay.outputs import check_output
-from sc1_replay.quantities import counted
+from sc1_replay.common.outputs import check_output
+from sc1_replay.common.quantities import counted
 from sc1_replay.results import Result, ResultWriter
-from sc1_replay.summary import Row, Summary
+from sc1_replay.results.summary import Row, Summary
 
 
 class Outcome:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Nav, Start, build_inputs, flag
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 
 
 def paper(
@@ -20,8 +20,8 @@ def paper(
     a Monte Carlo. It covers 100 minutes from --start.
     """
     from sc1_replay.cli.terminal import notify, say, waiting
-    from sc1_replay.pages.document import check_page_path
-    from sc1_replay.paper import judge, open_paper_scenario, run_study, write_page
+    from sc1_replay.studies.paper import judge, open_paper_scenario, run_study, write_page
+    from sc1_replay.views.document import check_page_path
 
     if seed < 0:
         raise InputError("--seed must be 0 or more.")

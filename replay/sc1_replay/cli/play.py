@@ -9,9 +9,9 @@ import typer
 from sc1_messages.errors import RecordingError, Sc1Error
 from sc1_messages.limits import DEFAULT_STREAM
 from sc1_replay.cli.options import Out, flag, parsed, with_connection, with_faults
-from sc1_replay.connection import Connection
-from sc1_replay.faults.plan import Faults
-from sc1_replay.quantities import counted, parse_speed
+from sc1_replay.common.quantities import counted, parse_speed
+from sc1_replay.sending.connection import Connection
+from sc1_replay.sending.faults.plan import Faults
 
 
 @with_faults
@@ -36,8 +36,8 @@ def play(
     """
     from sc1_replay.cli.outcome import Outcome
     from sc1_replay.cli.terminal import notify, progress, say, waiting, waiting_for
-    from sc1_replay.playback import Playback, Script
-    from sc1_replay.player import Player
+    from sc1_replay.sending.player import Player
+    from sc1_replay.sending.recordings import Playback, Script
 
     pace = parsed("--speed", parse_speed, speed)
     outcome = Outcome(out, connection.record, [file])

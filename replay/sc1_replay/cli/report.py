@@ -17,7 +17,7 @@ from sc1_replay.cli.options import (
     flag,
     parsed,
 )
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_service.commands import settings_from_flags
 
 
@@ -65,13 +65,13 @@ def report(
     angles are read from the results.
     """
     from sc1_replay.cli.terminal import notify, say, waiting
-    from sc1_replay.pages.charts import check_plot_path
-    from sc1_replay.pages.document import check_page_path
-    from sc1_replay.report.page import report_page
-    from sc1_replay.report.runs import load_runs
-    from sc1_replay.report.timelines import write_picture
-    from sc1_replay.scenario import open_scenario
-    from sc1_replay.timescales import parse_time
+    from sc1_replay.common.timescales import parse_time
+    from sc1_replay.sources.scenario import open_scenario
+    from sc1_replay.views.charts import check_plot_path
+    from sc1_replay.views.document import check_page_path
+    from sc1_replay.views.report.page import report_page
+    from sc1_replay.views.report.runs import load_runs
+    from sc1_replay.views.report.timelines import write_picture
 
     settings_from_flags({"budget_ms": budget_ms})
     inputs = build_inputs(nav, chief, deputy, formation, start=start, max_unpacked=max_unpacked)

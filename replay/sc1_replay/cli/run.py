@@ -3,10 +3,10 @@
 from sc1_messages import Settings
 from sc1_messages.settings import in_flags
 from sc1_replay.cli.options import Out, Speed, parsed, with_connection, with_faults, with_inputs
-from sc1_replay.connection import Connection
-from sc1_replay.faults.plan import Faults
-from sc1_replay.inputs import Inputs
-from sc1_replay.quantities import parse_speed
+from sc1_replay.common.quantities import parse_speed
+from sc1_replay.sending.connection import Connection
+from sc1_replay.sending.faults.plan import Faults
+from sc1_replay.sources.inputs import Inputs
 from sc1_service.commands import with_settings
 
 
@@ -33,9 +33,9 @@ def run(
     """
     from sc1_replay.cli.outcome import Outcome
     from sc1_replay.cli.terminal import notify, progress, waiting, waiting_for
-    from sc1_replay.player import Player
-    from sc1_replay.running import Run
-    from sc1_replay.scenario import open_scenario
+    from sc1_replay.sending.player import Player
+    from sc1_replay.sending.scenario_run import Run
+    from sc1_replay.sources.scenario import open_scenario
 
     player = Player(connection, parsed("--speed", parse_speed, speed), faults, notify)
     outcome = Outcome(out, connection.record, inputs.paths, reword=in_flags)

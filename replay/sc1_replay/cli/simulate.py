@@ -23,8 +23,8 @@ def simulate(
 ) -> None:
     """Write the simulated sky as RINEX 3, and a formation as CSV."""
     from sc1_replay.cli.terminal import waiting
-    from sc1_replay.scenario import open_scenario
-    from sc1_replay.simulated.export import write_simulation
+    from sc1_replay.sources.scenario import open_scenario
+    from sc1_replay.sources.simulated.export import write_simulation
 
     scenario = open_scenario(build_inputs(formation=formation, start=start, duration=duration, step=step))
     with waiting("Writing the files"):

@@ -9,9 +9,9 @@ from typer import Exit
 from sc1_messages.settings import Setting
 from sc1_replay.cli.interruption import Interruption
 from sc1_replay.cli.options import flag, with_inputs
-from sc1_replay.errors import InputError
-from sc1_replay.inputs import Inputs
-from sc1_replay.sweep.cases import BASE, as_flags, make_cases, spelled, values_of, varied
+from sc1_replay.common.errors import InputError
+from sc1_replay.sources.inputs import Inputs
+from sc1_replay.studies.sweep.cases import BASE, as_flags, make_cases, spelled, values_of, varied
 from sc1_service.commands import settings_group
 
 Lists = dict[str, list[str] | None]
@@ -59,13 +59,13 @@ def sweep(
       sc1-replay sweep --formation paper --count 4:12:2 --criterion sc1,full --systems G,GE
     """
     from sc1_replay.cli.terminal import notify, progress, say, waiting
-    from sc1_replay.pages.charts import check_plot_path
-    from sc1_replay.quantities import counted
-    from sc1_replay.scenario import open_scenario
-    from sc1_replay.sweep.evaluation import workload_of
-    from sc1_replay.sweep.plot import write_plot
-    from sc1_replay.sweep.running import outcomes_of
-    from sc1_replay.sweep.table import Table, check_table_path
+    from sc1_replay.common.quantities import counted
+    from sc1_replay.sources.scenario import open_scenario
+    from sc1_replay.studies.sweep.evaluation import workload_of
+    from sc1_replay.studies.sweep.plot import write_plot
+    from sc1_replay.studies.sweep.running import outcomes_of
+    from sc1_replay.studies.sweep.table import Table, check_table_path
+    from sc1_replay.views.charts import check_plot_path
 
     if jobs is not None and jobs < 1:
         raise InputError("--jobs must be 1 or more.")

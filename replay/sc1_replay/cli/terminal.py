@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sc1_messages.text import printable
-from sc1_replay.connection import Connection
+from sc1_replay.sending.connection import Connection
 
 Opened = TypeVar("Opened")
 

@@ -5,8 +5,8 @@ import math
 from sc1_messages import KeplerRecord, StateRecord
 from sc1_messages.limits import MAX_TIME_GPS_S, SATELLITE_RADIUS_M
 from sc1_messages.text import excerpt
+from sc1_replay.common.timescales import GPS_MINUS_BDT_S, WEEK_S
 from sc1_replay.files.contents import Broadcast
-from sc1_replay.timescales import GPS_MINUS_BDT_S, WEEK_S
 
 # One line of a record. A field that is blank or unreadable is its text.
 Fields = list[float | str]

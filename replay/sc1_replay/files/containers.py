@@ -17,7 +17,7 @@ from typing import IO, NamedTuple
 
 import ncompress
 
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.files import hatanaka
 from sc1_replay.files.origin import Origin
 

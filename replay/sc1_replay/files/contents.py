@@ -8,8 +8,8 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from sc1_messages import KeplerRecord, StateRecord
+from sc1_replay.common.frames import Floats
 from sc1_replay.files.origin import Origin
-from sc1_replay.frames import Floats
 
 
 class Broadcast(Struct, frozen=True, gc=False):

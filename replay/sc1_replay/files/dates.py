@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from sc1_replay.timescales import from_iso
+from sc1_replay.common.timescales import from_iso
 
 Order = Literal["day first", "month first"]
 

@@ -8,12 +8,12 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from sc1_messages.limits import SYSTEMS
+from sc1_replay.common.timescales import LEAP_SECONDS
 from sc1_replay.files.broadcast import Fields, NoOrbit, broadcast_from, line_count
 from sc1_replay.files.contents import Broadcast, Navigation
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import Header, read_date, satellite_name, system_name
 from sc1_replay.files.text import Line, to_number
-from sc1_replay.timescales import LEAP_SECONDS
 
 # RINEX 2 has one file type for each system. Those after H are unofficial, but archives hold them.
 FILE_TYPES = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.timescales import SCALES
 from sc1_replay.files.contents import Observations
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import LABEL_COLUMN, Header, has_label, read_date, satellite_name
 from sc1_replay.files.text import Line, to_number
-from sc1_replay.timescales import SCALES
 
 _FIELD = 16
 _VALUE = 14

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.frames import INERTIAL_FRAMES, inertial_to_ecef
+from sc1_replay.common.timescales import format_time, from_iso
 from sc1_replay.files.contents import Samples, Segment, SpacecraftOrbit
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, lacks_digits, to_number
-from sc1_replay.frames import INERTIAL_FRAMES, inertial_to_ecef
-from sc1_replay.timescales import format_time, from_iso
 
 FIRST_KEY = "CCSDS_OEM_VERS"
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 
 
 @dataclass

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sc1_messages.text import excerpt
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.files import navigation, oem, rinex, sp3, table
 from sc1_replay.files.containers import Unpacked, unpack
 from sc1_replay.files.contents import Contents
 from sc1_replay.files.observations import read_observations
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, LineTooLong, read_lines
-from sc1_replay.inputs import DEFAULT_MAX_UNPACKED_BYTES
 
 NAVIGATION, OBSERVATIONS, SP3, OEM, CSV = "RINEX navigation", "RINEX observation", "SP3", "CCSDS OEM", "CSV"
 

@@ -7,9 +7,9 @@ from itertools import groupby
 from operator import itemgetter
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.timescales import from_calendar
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, to_number
-from sc1_replay.timescales import from_calendar
 
 FIRST_LABEL = "RINEX VERSION / TYPE"
 LABEL_COLUMN = 60

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.timescales import SCALES
 from sc1_replay.files.contents import PreciseOrbits, Samples
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import read_date, satellite_name
 from sc1_replay.files.text import Line, to_number
-from sc1_replay.timescales import SCALES
 
 FIRST_LINE = re.compile(r"#([a-dA-D ])[PV ]\d{4} [ \d]\d ")
 

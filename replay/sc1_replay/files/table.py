@@ -11,13 +11,13 @@ import numpy as np
 
 from sc1_messages.limits import MAX_TIME_GPS_S
 from sc1_messages.text import excerpt
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.frames import Floats
+from sc1_replay.common.timescales import DAY_S
 from sc1_replay.files.contents import Samples, Segment, SpacecraftOrbit
 from sc1_replay.files.dates import AmbiguousDate, Order, read_spelled_time
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, lacks_digits, to_number
-from sc1_replay.frames import Floats
-from sc1_replay.timescales import DAY_S
 
 HEADER_HINT = "time_gps (or time_utc),x_m,y_m,z_m and optionally vx_mps,vy_mps,vz_mps"
 

@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 
 from sc1_messages.text import printable
+from sc1_replay.common.timescales import format_time
 from sc1_replay.results.result import Result
-from sc1_replay.timescales import format_time
 
 _VECTORS = {
     "contribution": ("contribution_x", "contribution_y", "contribution_z"),

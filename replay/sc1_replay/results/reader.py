@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from sc1_messages.text import printable
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.results.cells import from_cells
 from sc1_replay.results.result import Result
 

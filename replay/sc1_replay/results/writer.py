@@ -8,8 +8,8 @@ from typing import Self, TextIO
 
 import msgspec
 
-from sc1_replay.errors import InputError
-from sc1_replay.outputs import check_output, unwritable
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.outputs import check_output, unwritable
 from sc1_replay.results.cells import COLUMNS, to_cells
 from sc1_replay.results.result import Result
 

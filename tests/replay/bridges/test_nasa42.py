@@ -14,7 +14,7 @@ import pytest
 from sc1_messages.codec import decode_epoch
 from sc1_messages.keys import make_keys
 from sc1_messages.recording import Recording
-from sc1_replay.timescales import parse_time
+from sc1_replay.common.timescales import parse_time
 from sc1_service.child import ChildNode
 from support.nasa42 import converse, message
 from support.replaying import PROVEN, at, finish, free_addresses, lines, replay, replay_process

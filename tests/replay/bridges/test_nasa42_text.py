@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sc1_replay.bridges.nasa42_text import MAX_MESSAGE_BYTES, Message, Spacecraft, Splitter
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from support.nasa42 import message
 
 CHIEF, DEPUTY = Spacecraft(0, 0), Spacecraft(1, 0)

@@ -12,9 +12,9 @@ import hatanaka
 import ncompress
 import pytest
 
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
-from sc1_replay.recorded import load_formation, load_sky, load_tracking, load_trajectory
+from sc1_replay.sources.recorded import load_formation, load_sky, load_tracking, load_trajectory
 from support.gnss_files import (
     T0,
     after,

@@ -6,10 +6,10 @@ from datetime import datetime
 import pytest
 
 from sc1_messages import KeplerRecord, StateRecord
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
-from sc1_replay.recorded import load_sky
-from sc1_replay.scenario import Inputs, open_scenario
+from sc1_replay.sources.recorded import load_sky
+from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_service.orbits import positions_ecef_m
 from support import rtklib
 from support.gnss_files import NOON, T0, after, glonass, gps_s, kepler, label, nav_header

@@ -1,8 +1,8 @@
 import hatanaka
 import pytest
 
-from sc1_replay.errors import InputError
-from sc1_replay.recorded import load_tracking
+from sc1_replay.common.errors import InputError
+from sc1_replay.sources.recorded import load_tracking
 from support.gnss_files import T0, label, obs_epoch, obs_event, obs_header, obs_types, observations, phase
 
 each_version = pytest.mark.parametrize("version", [2.11, 3.04, 4.01])

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sc1_replay.errors import InputError
-from sc1_replay.frames import inertial_to_ecef
-from sc1_replay.recorded import load_formation, load_trajectory
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.frames import inertial_to_ecef
+from sc1_replay.sources.recorded import load_formation, load_trajectory
 from support.gnss_files import GM, NOON, SPIN, T0, after, circle, gps_s, oem, oem_segment, table
 
 CLEAN = table()

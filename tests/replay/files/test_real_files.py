@@ -10,26 +10,26 @@ import hatanaka
 import numpy as np
 import pytest
 
+from sc1_replay.common.timescales import parse_time
 from sc1_replay.files import read_file
 from sc1_replay.files.containers import unpack
-from sc1_replay.recorded import load_formation, load_sky, load_trajectory
-from sc1_replay.recorded.inventory import Inventory
-from sc1_replay.timescales import parse_time
+from sc1_replay.sources.recorded import load_formation, load_sky, load_trajectory
+from sc1_replay.sources.recorded.inventory import Inventory
 from sc1_service.orbits import positions_ecef_m
 from support import rtklib
 from support.gnss_files import nav_header
 from support.replaying import at, lines, replay
 
 MERGED = "multi_2023-01-01/BRDC00IGS_R_20230010000_01D_MN.rnx.gz"
-NOT_ORBITS = ("SOURCES.tsv", "two_spacecraft.ipc.gz")
+FOLDERS = ("files", "frames", "grace_*", "multi_*", "tsx_*")
 # Medians of RTKLIB's own differences from the precise orbits of that day, and the largest allowed.
 BROADCAST_ERRORS_M = {"G": (1.5, 5), "E": (0.9, 5), "R": (2.8, 10), "C": (1.4, 30), "J": (1.4, 5)}
 
 
 @pytest.fixture(scope="module")
 def everything(real_data):
-    paths = [path for path in sorted(real_data.rglob("*")) if path.is_file() and path.name not in NOT_ORBITS]
-    return {path: read_file(path)[0] for path in paths}
+    paths = sorted(path for folder in FOLDERS for path in real_data.glob(f"{folder}/**/*") if path.is_file())
+    return {path: read_file(path)[0] for path in paths if path.name != "SOURCES.tsv"}
 
 
 def of_format(everything, name):

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from sc1_replay.errors import InputError
+from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
-from sc1_replay.recorded import load_sky, load_trajectory
+from sc1_replay.sources.recorded import load_sky, load_trajectory
 from sc1_service.orbits import positions_ecef_m
 from support.gnss_files import T0, after, circle, gnss, kepler, nav_header, sp3
 

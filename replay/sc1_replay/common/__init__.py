@@ -1,0 +1,1 @@
+"""Time, frames, quantities and errors, for every other room."""

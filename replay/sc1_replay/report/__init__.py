@@ -1,5 +1,0 @@
-"""One self-contained HTML page for a run, or for several side by side."""
-
-from sc1_replay.report.page import write_report
-
-__all__ = ["write_report"]

@@ -1,0 +1,1 @@
+"""Epochs to a node, on time or with faults."""

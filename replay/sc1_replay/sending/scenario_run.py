@@ -1,0 +1,61 @@
+"""A scenario's way through a player."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+
+from sc1_messages import Client, Epoch, Link, Settings
+from sc1_messages.settings import in_flags
+from sc1_replay.common.errors import InputError, StreamInUse
+from sc1_replay.common.quantities import counted
+from sc1_replay.common.timescales import format_time
+from sc1_replay.results import Result
+from sc1_replay.results.summary import Row
+from sc1_replay.sending.player import Answered, Player
+from sc1_replay.sources.scenario import LeftOut, Scenario
+from sc1_replay.sources.simulated import SimulatedSky
+
+
+class Run:
+    def __init__(self, scenario: Scenario, settings: Settings, player: Player) -> None:
+        self._scenario, self._settings, self._player = scenario, settings, player
+        self._left_out: Counter[str] = Counter()
+        self._first_left_out_gps_s: dict[str, float] = {}
+        self._first_gps_s: float | None = None
+        self._last_gps_s = 0.0
+
+    def results(self, link: Link, advance: Callable[[], None] = lambda: None) -> Iterator[Result]:
+        """The answers, as they come. `advance` is called once for each time of the run."""
+        return checked(link, self._player.play(link, Client.over(link), self._cues(advance)))
+
+    def rows(self) -> Iterator[Row]:
+        if self._first_gps_s is not None:
+            yield "GPS time", f"{format_time(self._first_gps_s)} to {format_time(self._last_gps_s)}"
+        if isinstance(self._scenario.sky, SimulatedSky):
+            yield "Sky", "simulated GPS and Galileo; --nav gives a real one"
+        for option, count in self._left_out.items():
+            first = format_time(self._first_left_out_gps_s[option])
+            yield f"Not in {option}", f"{counted(count, 'epoch')} left out, the first at {first}"
+        yield from self._player.rows()
+
+    def _cues(self, advance: Callable[[], None]) -> Iterator[tuple[float, Epoch]]:
+        self._player.outages.count_from(self._scenario.times_gps_s[0])
+        for step in self._scenario.steps(self._settings):
+            if isinstance(step, LeftOut):
+                self._left_out[step.option] += 1
+                self._first_left_out_gps_s.setdefault(step.option, step.t_gps_s)
+            else:
+                yield step.t_gps_s, self._player.outages.applied(step)
+                if self._first_gps_s is None:
+                    self._first_gps_s = step.t_gps_s
+                self._last_gps_s = step.t_gps_s
+            advance()
+
+
+def checked(link: Link, answers: Iterable[Answered[Epoch]]) -> Iterator[Result]:
+    """The results, unless the very first is a refusal, which means a wrong option or file."""
+    for index, (epoch, result, _) in enumerate(answers):
+        if index == 0 and result.status == "rejected":
+            raise InputError(f"The node refuses the first epoch: {in_flags(result.detail or '')}")
+        if result.t_gps_s not in (epoch.t_gps_s, None):
+            raise StreamInUse(link.stream)
+        yield result

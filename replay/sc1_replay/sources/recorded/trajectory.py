@@ -1,0 +1,186 @@
+"""One spacecraft's state at any time that its samples support."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sc1_replay.common.frames import Floats
+from sc1_replay.common.timescales import format_time
+from sc1_replay.files.contents import PreciseOrbits, Samples, Segment, SpacecraftOrbit
+from sc1_replay.files.origin import Origin
+from sc1_replay.sources import Span
+from sc1_replay.sources.recorded.gravity import velocities_mps
+from sc1_replay.sources.recorded.plausibility import check_motion, check_radius, velocity_fault
+from sc1_replay.sources.recorded.polynomial import POINTS, Polynomial, interval_at, remainder_m, window
+
+ALWAYS_BRIDGED_S = 60.0
+NEVER_BRIDGED_S = 300.0
+BRIDGED_STEPS = 2.5
+# Times are float64 GPS seconds, good to 0.2 µs.
+SAME_TIME_S = 1e-6
+_SAME_PLACE_M = 1.0
+_DENSE_STEP_S = 20.0
+_DENSE_POINTS = 6
+_LOW_ORBIT = (7e6, 1.1e-3)  # radius in m, mean motion in rad/s
+_MAX_REMAINDER_M = 2.0
+_FINE_REMAINDER_M = 0.01
+# Velocities are derived over at least this step, or rounded positions at a high rate would spoil them.
+_RATE_STEP_S = 2.0
+
+
+class Arc:
+    """Samples without a gap."""
+
+    def __init__(self, samples: Samples, usable_gps_s: tuple[float, float]) -> None:
+        self.samples = samples
+        start_gps_s, end_gps_s = usable_gps_s
+        self.span = Span(
+            max(float(samples.t_gps_s[0]), start_gps_s), min(float(samples.t_gps_s[-1]), end_gps_s)
+        )
+        self._fitted: tuple[int, Polynomial, Polynomial] | None = None
+
+    def state_at(self, t_gps_s: float) -> tuple[Floats, Floats]:
+        interval = interval_at(self.samples.t_gps_s, t_gps_s)
+        fitted = self._fitted
+        if fitted is None or fitted[0] != interval:
+            fitted = self._fitted = (interval, *self._fit(interval))
+        _, position, motion = fitted
+        is_derived = self.samples.vel_ecef_mps is None or motion is position
+        return position.value(t_gps_s), motion.derivative(t_gps_s) if is_derived else motion.value(t_gps_s)
+
+    def _fit(self, interval: int) -> tuple[Polynomial, Polynomial]:
+        """One polynomial for the position, and one that is the velocity or has it as its slope."""
+        t_gps_s, pos_m, vel_mps = self.samples.t_gps_s, self.samples.pos_ecef_m, self.samples.vel_ecef_mps
+        # Dense samples need fewer points, and more would only magnify their rounding near the ends.
+        is_dense = np.ptp(t_gps_s[interval : interval + 2]) <= _DENSE_STEP_S
+        points = _DENSE_POINTS if is_dense else POINTS
+        rows = window(t_gps_s, interval, points=points)
+        if vel_mps is not None and len(rows) < points - 2:
+            rows = window(t_gps_s, interval, points=4)
+            both = Polynomial(t_gps_s[rows], pos_m[rows], vel_mps[rows])
+            return both, both
+        position = Polynomial(t_gps_s[rows], pos_m[rows])
+        if vel_mps is not None:
+            return position, Polynomial(t_gps_s[rows], vel_mps[rows])
+        if t_gps_s[interval + 1] - t_gps_s[interval] < _RATE_STEP_S:
+            spread = window(t_gps_s, interval, _RATE_STEP_S, points)
+            if len(spread) > 3:
+                return position, Polynomial(t_gps_s[spread], pos_m[spread])
+        return position, position
+
+
+class Trajectory:
+    def __init__(self, contents: SpacecraftOrbit | PreciseOrbits) -> None:
+        self.origin = contents.origin
+        self.segments = (
+            contents.segments if isinstance(contents, SpacecraftOrbit) else [_only_orbit(contents)]
+        )
+        arcs = [arc for segment in self.segments for arc in _arcs(segment, contents)]
+        if not arcs:
+            raise self.origin.error(
+                "it has no stretch that can be interpolated; give velocities, or more positions "
+                f"at most {NEVER_BRIDGED_S:g} s apart"
+            )
+        self._arcs = sorted(arcs, key=lambda arc: arc.span.start_gps_s)
+        self._starts_gps_s = [arc.span.start_gps_s - SAME_TIME_S for arc in self._arcs]
+        self._reach_gps_s = np.maximum.accumulate([arc.span.end_gps_s for arc in self._arcs]).tolist()
+        self.span = Span(self._arcs[0].span.start_gps_s, self._reach_gps_s[-1])
+        self._warn_of_gaps()
+
+    def state_at(self, t_gps_s: float) -> tuple[Floats, Floats] | None:
+        """Earth-fixed position and velocity, or None in a gap. Of overlapping segments, the later holds."""
+        index = bisect_right(self._starts_gps_s, t_gps_s) - 1
+        if index < 0 or t_gps_s > self._reach_gps_s[index] + SAME_TIME_S:
+            return None
+        while t_gps_s > self._arcs[index].span.end_gps_s + SAME_TIME_S:
+            index -= 1
+        return self._arcs[index].state_at(t_gps_s)
+
+    def _warn_of_gaps(self) -> None:
+        gaps = [
+            (end_gps_s, arc)
+            for end_gps_s, arc in zip(self._reach_gps_s, self._arcs[1:], strict=False)
+            if arc.span.start_gps_s > end_gps_s + SAME_TIME_S
+        ]
+        if gaps:
+            end_gps_s, arc = gaps[0]
+            more = f", and in {len(gaps) - 1:,} more after it" if len(gaps) > 1 else ""
+            self.origin.warn(
+                f"epochs are left out in the gap from {format_time(end_gps_s)} "
+                f"to {format_time(arc.span.start_gps_s)}{more}",
+                int(arc.samples.lines[0]),
+            )
+
+
+def _only_orbit(contents: PreciseOrbits) -> Segment:
+    if len(contents.orbits) != 1:
+        raise contents.origin.error(
+            f"it holds {len(contents.orbits)} satellites, but a spacecraft's SP3 file holds one; "
+            "GNSS orbits go to --nav"
+        )
+    return Segment(next(iter(contents.orbits.values())))
+
+
+def _arcs(segment: Segment, contents: SpacecraftOrbit | PreciseOrbits) -> list[Arc]:
+    origin = contents.origin
+    check_radius(segment.samples, origin)
+    samples = _in_order(segment.samples, origin)
+    arcs = []
+    for start, end in pairwise([0, *(np.flatnonzero(_are_gaps(samples.t_gps_s)) + 1), len(samples)]):
+        part = samples[start:end]
+        check_motion(part, segment.frame, origin)
+        if fault := velocity_fault(part):
+            if isinstance(contents, SpacecraftOrbit):
+                raise origin.error(f"{fault[1]}; correct the velocities or leave them out", fault[0])
+            # Some SP3 products are known to give velocities in other units than the format's.
+            origin.drop("velocities, and derived them from the positions", *fault)
+            part = replace(part, vel_ecef_mps=None)
+        if part.vel_ecef_mps is None and _needs_gravity(part.t_gps_s):
+            part = replace(part, vel_ecef_mps=velocities_mps(part.t_gps_s, part.pos_ecef_m))
+        if part.vel_ecef_mps is None and remainder_m(part.t_gps_s, *_LOW_ORBIT) > _MAX_REMAINDER_M:
+            origin.drop("a stretch with too few positions to interpolate", int(part.lines[0]))
+        elif (arc := Arc(part, segment.usable_gps_s)).span.start_gps_s <= arc.span.end_gps_s:
+            arcs.append(arc)
+    return arcs
+
+
+def _needs_gravity(t_gps_s: Floats) -> bool:
+    """Whether the positions are too few for a polynomial of their own, but enough with gravity's help."""
+    if not 1 < len(t_gps_s) < POINTS - 2:
+        return False
+    plain_m = remainder_m(t_gps_s, *_LOW_ORBIT)
+    # Gravity is worth two more degrees of the polynomial.
+    helped_m = plain_m * float(_LOW_ORBIT[1] * np.diff(t_gps_s).max()) ** 2 / 10
+    return plain_m > _FINE_REMAINDER_M and helped_m <= _MAX_REMAINDER_M
+
+
+def _in_order(samples: Samples, origin: Origin) -> Samples:
+    samples = samples[np.argsort(samples.t_gps_s, kind="stable")]
+    is_repeat = np.diff(samples.t_gps_s, prepend=-np.inf) <= SAME_TIME_S
+    for row in np.flatnonzero(is_repeat):
+        line = int(samples.lines[row])
+        if np.linalg.norm(samples.pos_ecef_m[row] - samples.pos_ecef_m[row - 1]) > _SAME_PLACE_M:
+            raise origin.error(
+                f"it has the time of line {samples.lines[row - 1]} but another position; "
+                "give one spacecraft's states, with the seconds of each time",
+                line,
+            )
+        origin.skip("repeated states", line)
+    return samples[~is_repeat]
+
+
+def _are_gaps(t_gps_s: Floats) -> Floats:
+    """For each step, whether it is long both in itself and beside the steps on either side."""
+    steps_s = np.diff(t_gps_s)
+    if len(steps_s) < 2:
+        return np.asarray(steps_s > NEVER_BRIDGED_S)
+    side = 5
+    shorter_s = np.quantile(steps_s, 0.5, method="lower")
+    medians_s = np.median(sliding_window_view(np.pad(steps_s, side, constant_values=shorter_s), side), axis=1)
+    usual_s = np.maximum(medians_s[: -side - 1], medians_s[side + 1 :])
+    return np.asarray(
+        steps_s > np.clip(BRIDGED_STEPS * usual_s, ALWAYS_BRIDGED_S, NEVER_BRIDGED_S) + SAME_TIME_S
+    )

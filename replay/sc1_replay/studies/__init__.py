@@ -1,0 +1,1 @@
+"""Many epochs, one finding."""

@@ -1,0 +1,113 @@
+"""The figures as tables, and as JSON."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import msgspec
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sc1_messages.text import printable
+from sc1_replay.studies.bench.peers import Peer
+from sc1_replay.studies.bench.suite import Figures
+from sc1_replay.studies.bench.workload import Spread
+
+_PERCENTILES = ("p50", "p99", "p99.9", "max")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spread):
+        return value._asdict()
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(map(_plain, value)) if isinstance(value, list) else msgspec.to_builtins(value)
+
+
+def as_json(figures: Figures) -> str:
+    return json.dumps(_plain(figures), indent=2)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    table = Table(box=None, pad_edge=False)
+    for place, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if place and heading else "left")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=1000, color_system=None)
+    with console.capture() as captured:
+        console.print(table)
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
+
+
+def _row(label: str, spread: Spread, digits: int = 0) -> list[str]:
+    return [label, *(f"{value:,.{digits}f}" for value in spread)]
+
+
+def _percent(share: float | None, digits: int) -> str:
+    return "" if share is None else f"{round(share * 100, digits) + 0.0:.{digits}f} %"
+
+
+def _peer_row(peer: Peer) -> list[str]:
+    return [
+        peer.name,
+        str(peer.count),
+        str(peer.skies or ""),
+        "" if peer.median_us is None else f"{peer.median_us:,.0f}",
+        _percent(peer.mean_excess, 2),
+        _percent(peer.max_excess, 2),
+        _percent(peer.share_optimal, 0),
+        peer.note,
+    ]
+
+
+def _sentences(figures: Figures) -> Iterable[str]:
+    trips = figures.round_trip
+    answers = ", ".join(f"{count:,} {printable(status)}" for status, count in trips.answers.items())
+    proven = _percent(trips.share_proven, 2)
+    yield f"Lockstep: {answers}; {proven} proven; {trips.deadline_misses} over budget."
+    if loop := figures.open_loop:
+        shed = f", {loop.skipped:,} skipped and not timed" if loop.skipped else ""
+        yield f"Open loop: {loop.epochs:,} epochs at {loop.rate_hz:,g} Hz, {loop.lost:,} lost{shed}."
+    if flood := figures.throughput:
+        yield f"Throughput: {flood.epochs_per_s:,.0f} epochs a second over {flood.streams} streams."
+    if figures.start_to_first_answer_s is not None:
+        yield f"Start to first answer: {figures.start_to_first_answer_s:.2f} s."
+    if figures.resident_mb is not None:
+        yield f"Node's memory: {figures.resident_mb:.0f} MB."
+
+
+def as_text(figures: Figures) -> str:
+    trips, select = figures.round_trip, figures.settings.select
+    rows = [
+        _row("Round trip, node", trips.node_us),
+        _row("Round trip, bare echo", trips.echo_us),
+        _row("Node / echo (a ratio)", trips.ratio, 2),
+        _row("Inside the node", trips.latency_us),
+    ]
+    if figures.open_loop and figures.open_loop.from_due_us:
+        rows.append(_row("Open loop, from when due", figures.open_loop.from_due_us))
+    parts = [
+        f"{figures.machine}\n{select.criterion}, count {select.count}, budget {select.budget_ms:g} ms",
+        _table(("Latency, µs", *_PERCENTILES), rows),
+        "\n".join(_sentences(figures)),
+        _table(("Stage, µs", *_PERCENTILES), (_row(*stage, 1) for stage in figures.stages_us.items())),
+    ]
+    if figures.peers:
+        figure = "RDOP" if select.criterion == "sc2" else "σ_h"
+        headings = (
+            "Search",
+            "count",
+            "skies",
+            "median µs",
+            f"mean excess {figure}",
+            "largest",
+            "optimal",
+            "",
+        )
+        parts.append(_table(headings, map(_peer_row, figures.peers)))
+    return "\n\n".join(parts)

@@ -1,0 +1,242 @@
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import msgpack
+import pytest
+from msgspec import structs
+
+from sc1_messages import Link, Selection
+from sc1_messages.codec import encode
+from sc1_messages.recording import Recorder, Recording
+from sc1_replay.sending.recordings.checking import Checker
+from sc1_replay.sources.scenario import Inputs, open_scenario
+from support.replaying import PAPER, assert_same_answers, at, lines, replay
+
+# sc1-replay run --formation helix --duration 5m --count 6 --budget-ms 1000 --outage G01@2m..4m --record FILE
+KEPT = Path(__file__).with_name("format_1.sc1rec")
+
+
+@pytest.fixture(scope="module")
+def recording(node, tmp_path_factory):
+    path = tmp_path_factory.mktemp("play") / "run.sc1rec"
+    files = ("--record", path, "--out", path.with_suffix(".jsonl"))
+    assert replay("run", *PAPER, "--duration", "2h", "--step", "10m", *at(node), *files).code == 0
+    return path
+
+
+def epochs_of(path):
+    return [entry.payload for entry in Recording(path) if entry.is_epoch]
+
+
+def rewritten(recording, path, change):
+    """A copy in which `change(entry, message)` has had its way with each message."""
+    recorder = Recorder(path)
+    for entry in Recording(recording):
+        message = msgpack.unpackb(entry.payload)
+        if change(entry, message) != "remove":
+            recorder.write(entry.topic, msgpack.packb(message))
+    recorder.close()
+    return path
+
+
+@pytest.fixture
+def check_with(recording, node, tmp_path):
+    """Check against a recording whose fifth answer has other values."""
+
+    def check(changes):
+        def change(entry, message):
+            if entry.is_selection and message["seq"] == 4:
+                message |= changes(message)
+
+        return replay("play", rewritten(recording, tmp_path / "changed", change), "--check", *at(node))
+
+    return check
+
+
+def test_play_sends_the_recorded_bytes_and_gets_the_recorded_answers(recording, node, tmp_path):
+    files = ("--record", tmp_path / "again", "--out", tmp_path / "again.jsonl")
+    ended = replay("play", recording, "--check", *at(node), *files)
+    assert (ended.code, ended.err, ended.row("Check")) == (0, "", "13 equal, 0 different")
+    assert epochs_of(tmp_path / "again") == epochs_of(recording)
+    assert_same_answers(lines(tmp_path / "again.jsonl"), lines(recording.with_suffix(".jsonl")))
+
+
+def test_the_kept_recording_of_format_1_still_plays(node):
+    ended = replay("play", KEPT, "--check", *at(node))
+    assert (ended.code, ended.err, ended.row("Check")) == (0, "", "6 equal, 0 different")
+
+
+@pytest.mark.parametrize(
+    ("field", "changed"),
+    [
+        ("sigma_h_m", lambda was: was * (1 + 3e-6)),
+        ("t_gps_s", lambda was: was + 0.001),
+        ("satellites", lambda was: [*was[:3], "J01"]),
+        ("visible", lambda was: was[1:]),
+        ("baseline_m", lambda was: [was[0] + 0.01, *was[1:]]),
+        ("rdop", lambda _: None),
+        ("status", lambda _: "\x1b[2J"),
+    ],
+)
+def test_a_difference_is_named_by_epoch_and_field(check_with, field, changed):
+    ended = check_with(lambda answer: {field: changed(answer[field])})
+    assert (ended.code, ended.row("Check")) == (1, "12 equal, 1 different")
+    assert ended.out.splitlines()[-1].startswith("Epoch 4 (2007-01-01T00:40:00")
+    assert f"): {field} is " in ended.out
+    assert "\x1b" not in ended.out
+
+
+def test_timing_and_rounding_are_no_difference(check_with):
+    timing = {"latency_us": 1e9, "deadline_met": False}
+    assert check_with(lambda answer: timing | {"rdop": answer["rdop"] * (1 + 1e-9)}).code == 0
+
+
+@pytest.mark.parametrize(("factor", "gap", "code"), [(1.1, 0.11, 0), (1.1, 0.09, 1), (0.99, 0.5, 1)])
+def test_an_answer_cut_short_must_bracket_the_optimum(check_with, factor, gap, code):
+    cut_short = {"optimal": False, "gap": gap, "satellites": ["J01", "J02", "J03", "J04"]}
+    ended = check_with(lambda answer: cut_short | {"sigma_h_m": answer["sigma_h_m"] * factor})
+    assert (ended.code, "sigma_h_m is" in ended.out) == (code, bool(code))
+
+
+@pytest.mark.parametrize(("budget_ms", "different"), [(0.08, 0), (10, 1)])
+def test_a_quick_held_answer_may_still_have_been_cut_short_by_a_tiny_budget(budget_ms, different):
+    recorded = Selection(status="ok", satellites=("G01",), rdop=1.0, held=True, gap=0.04, latency_us=30.0)
+    checker = Checker(budget_ms)
+    checker.check(SimpleNamespace(recorded=recorded, sent=None), structs.replace(recorded, gap=0.05))
+    assert checker.different == different
+
+
+def test_a_gap_excuses_no_other_sky(check_with):
+    ended = check_with(lambda answer: {"optimal": False, "gap": 9.0, "visible": answer["visible"][1:]})
+    assert (ended.code, "visible is" in ended.out) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--budget-ms", 0.001, "--count", 9),
+        ("--budget-ms", 0.001, "--max-rdop", 1.6),
+        ("--budget-ms", 0.08, "--count", 9, "--switch-gain", 0.1),
+        ("--budget-ms", 1000, "--count", 9, "--switch-gain", 0.1, "--criterion", "full"),
+        ("--drop", 0.2, "--reorder", 0.2, "--repeat", 0.2),
+    ],
+    ids=["cut short", "gives up", "held and cut short", "held", "faults"],
+)
+def test_a_session_checks_against_itself(node, tmp_path, flags):
+    assert replay("run", "--formation", "paper", *flags, *at(node), "--record", tmp_path / "rec").code == 0
+    ended = replay("play", tmp_path / "rec", "--check", *at(node))
+    assert ended.code == 0, ended.out
+
+
+def test_a_node_that_stopped_holding_is_a_difference(node, tmp_path):
+    replay(
+        "run",
+        *PAPER,
+        "--step",
+        "10s",
+        "--duration",
+        "20m",
+        "--switch-gain",
+        0.3,
+        *at(node),
+        "--record",
+        tmp_path / "rec",
+    )
+
+    def without_holding(entry, message):
+        if entry.is_epoch:
+            del message["select"]["switch_gain"]
+
+    assert (
+        replay(
+            "play", rewritten(tmp_path / "rec", tmp_path / "new", without_holding), "--check", *at(node)
+        ).code
+        == 1
+    )
+
+
+def test_check_passes_through_faults_because_the_node_recovers(recording, node):
+    ended = replay("play", recording, "--check", *at(node), "--drop", 0.3, "--seed", 1)
+    assert ended.code == 0
+    assert ended.row("Not compared") == ended.row("Sky in doubt") != "0 answers"
+
+
+def test_its_own_node_gets_the_recorded_defaults_and_another_is_told_of(node, tmp_path):
+    replay(
+        "run",
+        *PAPER,
+        "--duration",
+        "2m",
+        "--count",
+        5,
+        "--dihedral",
+        -90,
+        *at(node, "left"),
+        "--record",
+        tmp_path / "rec",
+    )
+
+    def as_defaults(entry, message):
+        if entry.is_status:
+            message["defaults"]["select"]["count"], message["defaults"]["radar"]["dihedral_deg"] = 5, -90.0
+        elif entry.is_epoch:
+            del message["select"]["count"], message["radar"]
+
+    path = rewritten(tmp_path / "rec", tmp_path / "defaults", as_defaults)
+    own = replay("play", path, "--check", "--out", tmp_path / "own.jsonl")
+    assert (own.code, {result["stream"] for result in lines(tmp_path / "own.jsonl")}) == (0, {"left"})
+    other = replay("play", path, "--check", *at(node))
+    assert (other.code, "--count 4 (recorded: 5)" in other.err) == (1, True)
+
+
+def test_a_sender_without_reset_and_with_bad_bytes_is_played_faithfully(node, tmp_path):
+    first, second = open_scenario(Inputs(formation="paper", duration_s=60)).epochs()
+    gps_only = msgpack.unpackb(encode(first))
+    gps_only["ephemerides"] = gps_only["ephemerides"][24:]
+    refused = msgpack.unpackb(encode(second)) | {"radar": {"look_deg": 85}}
+    last = {key: value for key, value in refused.items() if key not in ("radar", "ephemerides")} | {"seq": 7}
+    with Link(node.send, node.receive, stream="bare-sender", record=tmp_path / "rec") as link:
+        for payload in (msgpack.packb(gps_only), b"\xc1", msgpack.packb(refused), msgpack.packb(last)):
+            link.send(payload)
+            assert link.receive(60)
+    used_stream = at(node)
+    replay("run", *PAPER, "--duration", 0, *used_stream)
+    ended = replay("play", tmp_path / "rec", "--check", *used_stream, "--record", tmp_path / "again")
+    assert (ended.row("Check"), ended.row("Answers")) == ("4 equal, 0 different", "4: 2 ok, 2 rejected")
+    assert epochs_of(tmp_path / "again")[1:] == epochs_of(tmp_path / "rec")[1:]
+
+
+def test_an_epoch_that_never_reached_the_recorded_node_is_left_out(recording, node, tmp_path):
+    def lose(entry, message):
+        if entry.is_selection and message["seq"] == 3:
+            message["missed"] = 1
+        return "remove" if entry.is_selection and message["seq"] == 2 else None
+
+    ended = replay("play", rewritten(recording, tmp_path / "lossy", lose), "--check", *at(node))
+    assert (ended.row("Check"), ended.row("Left out")[:7]) == ("12 equal, 0 different", "1 epoch")
+
+
+def test_a_recording_cut_by_a_crash_plays_its_whole_records(recording, node, tmp_path):
+    (tmp_path / "cut").write_bytes(recording.read_bytes()[:-10])
+    ended = replay("play", tmp_path / "cut", "--check", *at(node))
+    assert (ended.code, ended.row("Check"), ended.row("Not compared")) == (
+        0,
+        "12 equal, 0 different",
+        "1 answer",
+    )
+    assert "cut short" in ended.err
+
+
+def test_a_check_with_nothing_to_compare_fails(recording, node, tmp_path):
+    bare = rewritten(recording, tmp_path / "bare", lambda entry, _: "remove" * entry.is_selection)
+    assert "no answer to compare" in replay("play", bare, "--check", *at(node)).err
+    assert replay("play", recording, "--check", *at(node), "--drop", 1).code == 1
+
+
+def test_speed_is_a_multiple_of_the_recorded_pace(node, tmp_path):
+    replay("run", *PAPER, "--duration", "1m", "--speed", 600, *at(node), "--record", tmp_path / "rec")
+    first_ns, last_ns = [entry.elapsed_ns for entry in Recording(tmp_path / "rec") if entry.is_epoch]
+    started_s = time.monotonic()
+    assert replay("play", tmp_path / "rec", "--speed", 0.25, *at(node)).code == 0
+    assert time.monotonic() - started_s >= 4 * (last_ns - first_ns) / 1e9
