@@ -19,8 +19,8 @@ _MSGPACK_INTEGERS = {"minimum": -(2**63), "maximum": 2**64 - 1}
 _NO_FINAL_NEWLINE = "(?!\\n)"
 _BEYOND_A_SCHEMA = (
     "Null means absent. The node also checks what a schema cannot say: the chief's radius, speed and "
-    "direction, the deputy's distance, one record for each satellite, whether the radar's look meets the "
-    "Earth, and the sizes in bytes of the tag and the message."
+    "direction, the deputy's distance, a boresight's length, one record for each satellite, whether the "
+    "radar's look meets the Earth, and the sizes in bytes of the tag and the message."
 )
 
 
@@ -55,7 +55,10 @@ def _schema(shape: inspect.Type, definitions: dict[str, Schema]) -> Schema:
         case inspect.VarTupleType():
             return _keywords("array", items=_schema(shape.item_type, definitions), maxItems=shape.max_length)
         case inspect.DictType():
-            return _keywords("object", additionalProperties=_schema(shape.value_type, definitions) or None)
+            values = _schema(shape.value_type, definitions) or None
+            if values and shape.max_length:  # a sender's map, where nil means absent
+                values = {"anyOf": [values, {"type": "null"}]}
+            return _keywords("object", additionalProperties=values, maxProperties=shape.max_length)
     return _scalar(shape)
 
 

@@ -5,10 +5,11 @@ from sc1_messages.client import Client
 from sc1_messages.epoch import Chief, Deputy, Ephemeris, Epoch, KeplerRecord, PositionRecord, StateRecord
 from sc1_messages.errors import InvalidMessage, NodeUnreachable, Sc1Error
 from sc1_messages.link import Link
-from sc1_messages.settings import DEFAULTS, Radar, Select, Settings
+from sc1_messages.settings import DEFAULTS, PRESETS, Radar, Receiver, Select, Settings
 
 __all__ = [
     "DEFAULTS",
+    "PRESETS",
     "Chief",
     "Client",
     "Deputy",
@@ -20,6 +21,7 @@ __all__ = [
     "NodeUnreachable",
     "PositionRecord",
     "Radar",
+    "Receiver",
     "Sc1Error",
     "Select",
     "Selection",

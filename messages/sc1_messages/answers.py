@@ -3,8 +3,11 @@
 from msgspec import Struct
 
 from sc1_messages.limits import VERSION
+from sc1_messages.settings import SettingMaps
 
 STATUSES = ("ok", "no_baseline", "no_ephemeris", "too_few", "degenerate", "skipped", "rejected")
+# The keys of an epoch that came after 0.1. A node refuses those that its status does not list.
+FEATURES = ("receiver", "boresight_ecef", "noise_factors", "explain", "sent_unix_s", "sender")
 
 
 class Selection(Struct, frozen=True, kw_only=True, gc=False):
@@ -38,6 +41,11 @@ class Selection(Struct, frozen=True, kw_only=True, gc=False):
     held: bool = False
     latency_us: float = 0.0
     deadline_met: bool = True
+    sigma_h_all_m: float | None = None
+    sky: tuple[tuple[float, float, float], ...] = ()
+    settings: SettingMaps | None = None
+    waited_us: float | None = None
+    sender: str | None = None
 
 
 class Latency(Struct, frozen=True):
@@ -59,10 +67,12 @@ class Status(Struct, frozen=True, kw_only=True):
     uptime_s: float
     criteria: tuple[str, ...]
     kinds: tuple[str, ...]
-    defaults: dict[str, dict[str, int | float | str | None]]
+    defaults: SettingMaps
     serves: tuple[str, ...] | None
     streams: int
     answers: dict[str, int]
     deadline_misses: int
     missed: int
     latency_us: Latency
+    features: tuple[str, ...] = ()
+    max_budget_ms: float | None = None

@@ -10,7 +10,7 @@ import msgspec
 from sc1_messages.answers import Selection, Status
 from sc1_messages.epoch import Ephemeris, Epoch
 from sc1_messages.errors import InvalidMessage
-from sc1_messages.limits import MAX_MESSAGE_BYTES, MAX_TIME_GPS_S
+from sc1_messages.limits import MAX_MESSAGE_BYTES, MAX_SENDER_CHARS, MAX_TIME_GPS_S
 from sc1_messages.plausibility import check_epoch, fits_tag
 from sc1_messages.settings import Settings
 from sc1_messages.shapes import convert, whole_number
@@ -108,7 +108,7 @@ def to_ephemeris(record: Ephemeris | Mapping[str, Any]) -> Ephemeris:
 
 
 def to_settings(settings: Settings | Mapping[str, Any]) -> Settings:
-    """Validate settings, given as a Settings or as {"radar": {...}, "select": {...}}."""
+    """Validate settings, given as a Settings or as {"radar": {...}, "select": {...}, "receiver": {...}}."""
     return convert(_unpack(encode(settings)), Settings)
 
 
@@ -139,6 +139,22 @@ class Echo(NamedTuple):
 
 def read_echo(payload: bytes) -> Echo:
     """Whatever is readable of a refused epoch's seq, time and tag."""
+    found = _readable(payload, Echo._fields)
+    seq, t_gps_s, tag = whole_number(found.get("seq")), found.get("t_gps_s"), found.get("tag")
+    return Echo(
+        seq if seq is not None and seq >= 0 else None,
+        float(t_gps_s) if type(t_gps_s) in (int, float) and 0 <= t_gps_s <= MAX_TIME_GPS_S else None,  # type: ignore[arg-type,operator]
+        tag if isinstance(tag, str) and fits_tag(tag) else whole_number(tag),
+    )
+
+
+def read_sender(payload: bytes) -> str | None:
+    """A refused epoch's sender, if that is readable."""
+    sender = _readable(payload, ("sender",)).get("sender")
+    return sender if isinstance(sender, str) and len(sender) <= MAX_SENDER_CHARS else None
+
+
+def _readable(payload: bytes, keys: tuple[str, ...]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     unpacker = msgpack.Unpacker(max_buffer_size=len(payload) + 1)
     unpacker.feed(payload)
@@ -154,11 +170,6 @@ def read_echo(payload: bytes) -> Echo:
     with suppress(ValueError, msgpack.UnpackException):
         for _ in range(min(unpacker.read_map_header(), _MOST_KEYS_SEARCHED)):
             key, value = next_value(), next_value()
-            if key in Echo._fields:
+            if key in keys:
                 found[key] = value
-    seq, t_gps_s, tag = whole_number(found.get("seq")), found.get("t_gps_s"), found.get("tag")
-    return Echo(
-        seq if seq is not None and seq >= 0 else None,
-        float(t_gps_s) if type(t_gps_s) in (int, float) and 0 <= t_gps_s <= MAX_TIME_GPS_S else None,  # type: ignore[arg-type,operator]
-        tag if isinstance(tag, str) and fits_tag(tag) else whole_number(tag),
-    )
+    return found

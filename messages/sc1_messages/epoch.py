@@ -5,8 +5,15 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from sc1_messages.limits import MAX_SATELLITES, MAX_TAG_BYTES, MAX_TIME_GPS_S, MAX_TRACKED
-from sc1_messages.settings import Radar, Select
+from sc1_messages.limits import (
+    MAX_SATELLITES,
+    MAX_SENDER_CHARS,
+    MAX_TAG_BYTES,
+    MAX_TIME_GPS_S,
+    MAX_TRACKED,
+    NOISE_FACTOR,
+)
+from sc1_messages.settings import Radar, Receiver, Select
 
 # Bounds at the largest float keep NaN and infinity out.
 Finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
@@ -16,13 +23,15 @@ GpsTime = Annotated[float, Meta(ge=0, le=MAX_TIME_GPS_S)]
 SATELLITE_PATTERN = r"^[A-Z][0-9]{2}$(?!\n)"
 SatelliteName = Annotated[str, Meta(pattern=SATELLITE_PATTERN)]
 Tag = int | Annotated[str, Meta(max_length=MAX_TAG_BYTES)]
+NoiseFactor = Annotated[float, Meta(ge=NOISE_FACTOR[0], le=NOISE_FACTOR[1])]
 
 
-class Chief(Struct, frozen=True, forbid_unknown_fields=True):
+class Chief(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """The spacecraft whose radar transmits."""
 
     pos_ecef_m: Vector
     vel_ecef_mps: Vector
+    boresight_ecef: Vector | None = None
 
 
 class Deputy(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -30,6 +39,7 @@ class Deputy(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
 
     pos_ecef_m: Vector
     vel_ecef_mps: Vector | None = None
+    boresight_ecef: Vector | None = None
 
 
 class _Record(
@@ -96,3 +106,8 @@ class Epoch(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_
     reset: bool = False
     tag: Tag | None = None
     ext: dict[Any, Any] | None = None
+    receiver: Receiver | None = None
+    noise_factors: Annotated[dict[str, NoiseFactor], Meta(max_length=MAX_TRACKED)] | None = None
+    explain: bool = False
+    sent_unix_s: Annotated[float, Meta(ge=0, le=1e11)] | None = None
+    sender: Annotated[str, Meta(max_length=MAX_SENDER_CHARS)] | None = None

@@ -13,6 +13,7 @@ from sc1_messages.limits import (
 )
 
 _MAX_RADIAL_COSINE = cos(radians(MIN_OFF_RADIAL_DEG))
+_ZERO = (0.0, 0.0, 0.0)
 
 
 def check_epoch(epoch: Epoch) -> None:
@@ -32,6 +33,9 @@ def check_epoch(epoch: Epoch) -> None:
         )
     if dist(chief.pos_ecef_m, epoch.deputy.pos_ecef_m) > MAX_SEPARATION_M:
         raise _too_far(chief, epoch.deputy.pos_ecef_m)
+    if chief.boresight_ecef == _ZERO or epoch.deputy.boresight_ecef == _ZERO:
+        whose = "chief" if chief.boresight_ecef == _ZERO else "deputy"
+        raise InvalidMessage(f"{whose}.boresight_ecef is zero: send the antenna's axis, or leave it out.")
     if epoch.ephemerides:
         _check_one_record_each(epoch)
     if epoch.tag is not None and not fits_tag(epoch.tag):

@@ -3,18 +3,23 @@
 The codec, the command lines, the JSON Schemas and the manual's table all read these annotations.
 """
 
-from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, get_args, get_type_hints
 
 from msgspec import Meta, Struct, structs
 
 from sc1_messages.limits import FEWEST_SATELLITES, SYSTEMS
 
 Criterion = Literal["sc1", "sc2", "full"]
+SettingMaps = dict[str, dict[str, int | float | str | None]]
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 MAX_BUDGET_MS = 1000
 # The search stops this long before the budget ends, to leave time for its last step and for the answer.
 BUDGET_RESERVE_NS = 50_000
 SYSTEMS_PATTERN = f"^[{SYSTEMS}]+$(?!\\n)"
+# Groups of letters with commas between, and no letter twice.
+BIAS_GROUPS_PATTERN = f"^(?!.*([{SYSTEMS}]).*\\1)[{SYSTEMS}]+(,[{SYSTEMS}]+)*$(?!\\n)"
 
 
 def _about(flag: str, default: object, meaning: str, **constraints: Any) -> Meta:
@@ -100,21 +105,95 @@ class Select(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit
     ) = None
 
 
+class Receiver(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """The receivers' noise, biases and antennas. None leaves the node's default in force."""
+
+    horizon_noise: (
+        Annotated[
+            float,
+            _about(
+                "--horizon-noise", 1.0, "Noise at the antenna's horizon over that far above it", ge=1, le=100
+            ),
+        ]
+        | None
+    ) = None
+    noise_decay_deg: (
+        Annotated[
+            float,
+            _about(
+                "--noise-decay", 10.0, "Degrees over which the excess noise falls by a factor e", ge=1, le=90
+            ),
+        ]
+        | None
+    ) = None
+    bias_groups: (
+        Annotated[
+            str,
+            _about(
+                "--bias-groups",
+                SYSTEMS,
+                "Systems that can share a reference, like GEJ,C; one not named stands alone",
+                pattern=BIAS_GROUPS_PATTERN,
+                max_length=2 * len(SYSTEMS) - 1,
+            ),
+        ]
+        | None
+    ) = None
+    antenna_roll_deg: (
+        Annotated[
+            float,
+            _about(
+                "--antenna-roll",
+                0.0,
+                "The antennas' tilt to the right of the flight, degrees",
+                ge=-180,
+                le=180,
+            ),
+        ]
+        | None
+    ) = None
+
+
+class EpochSettings(TypedDict):
+    radar: Radar
+    select: Select
+    receiver: Receiver | None
+
+
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Both groups of settings."""
+    """All groups of settings."""
 
     radar: Radar = Radar()
     select: Select = Select()
+    receiver: Receiver = Receiver()
 
-    def overridden(self, radar: Radar | None = None, select: Select | None = None) -> "Settings":
+    def overridden(
+        self, radar: Radar | None = None, select: Select | None = None, receiver: Receiver | None = None
+    ) -> "Settings":
         """These settings, with every value that the arguments give in place of their own."""
         return Settings(
             radar=structs.replace(self.radar, **_given(radar)),
             select=structs.replace(self.select, **_given(select)),
+            receiver=structs.replace(self.receiver, **_given(receiver)),
         )
 
+    def overridden_by(self, other: "Settings") -> "Settings":
+        return self.overridden(other.radar, other.select, other.receiver)
 
-def _given(group: Radar | Select | None) -> dict[str, Any]:
+    def for_epoch(self) -> EpochSettings:
+        """As an epoch's keywords. An empty `receiver` is left out, since a node of 0.1 would refuse it."""
+        receiver = None if self.receiver == _NO_RECEIVER else self.receiver
+        return {"radar": self.radar, "select": self.select, "receiver": receiver}
+
+    def as_maps(self) -> SettingMaps:
+        """Every key of every group, as the status and an explained answer show them."""
+        return {name: structs.asdict(group) for name, group in structs.asdict(self).items()}
+
+
+_NO_RECEIVER = Receiver()
+
+
+def _given(group: Struct | None) -> dict[str, Any]:
     values = {} if group is None else structs.asdict(group)
     return {key: value for key, value in values.items() if value is not None}
 
@@ -141,10 +220,30 @@ def _rows(group: str, struct: type[Struct]) -> list[Setting]:
     return rows
 
 
-SETTINGS: tuple[Setting, ...] = (*_rows("radar", Radar), *_rows("select", Select))
+SETTINGS: tuple[Setting, ...] = (
+    *_rows("radar", Radar),
+    *_rows("select", Select),
+    *_rows("receiver", Receiver),
+)
 DEFAULTS = Settings(
     radar=Radar(**{row.key: row.default for row in SETTINGS if row.group == "radar"}),
     select=Select(**{row.key: row.default for row in SETTINGS if row.group == "select"}),
+    receiver=Receiver(**{row.key: row.default for row in SETTINGS if row.group == "receiver"}),
+)
+
+
+def _preset(horizon_noise: float, noise_decay_deg: float, bias_groups: str, systems: str) -> Settings:
+    receiver = Receiver(horizon_noise=horizon_noise, noise_decay_deg=noise_decay_deg, bias_groups=bias_groups)
+    return Settings(select=Select(systems=systems), receiver=receiver)
+
+
+# The curve is GRACE A's. GLONASS's bias changes with the channel, which no reference removes.
+PRESETS: Mapping[str, Settings] = MappingProxyType(
+    {
+        "ideal": _preset(1.0, 10.0, SYSTEMS, SYSTEMS),
+        "matched": _preset(8.0, 9.0, "GEJ,C", "GECJ"),
+        "mixed": _preset(8.0, 9.0, "G,E,C,J", "GECJ"),
+    }
 )
 
 

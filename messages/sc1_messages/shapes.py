@@ -6,6 +6,7 @@ The message types are the only validator. This module reads their annotations; i
 import difflib
 import re
 import sys
+from collections.abc import Collection
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ from msgspec import inspect as shape
 from sc1_messages.epoch import SATELLITE_PATTERN
 from sc1_messages.errors import InvalidMessage
 from sc1_messages.limits import SYSTEMS
-from sc1_messages.settings import SYSTEMS_PATTERN
+from sc1_messages.settings import BIAS_GROUPS_PATTERN, SYSTEMS_PATTERN
 from sc1_messages.text import excerpt
 
 T = TypeVar("T")
@@ -27,6 +28,7 @@ _MISSING = "Object missing required field `"
 _PATTERN_WORDS = {
     SATELLITE_PATTERN: "a capital letter and two digits, like G05",
     SYSTEMS_PATTERN: f"a string of the letters {SYSTEMS}, like GE",
+    BIAS_GROUPS_PATTERN: f"groups of the letters {SYSTEMS}, each at most once, like GEJ,C",
 }
 
 _shape_of = cache(shape.type_info)
@@ -86,9 +88,31 @@ def _forgive(value: Any, expected: shape.Type, path: str) -> Any:
         if option.max_length is not None and len(value) > option.max_length:
             return value
         return [_forgive(item, option.item_type, f"{path}[{index}]") for index, item in enumerate(value)]
+    if isinstance(value, dict) and isinstance(option, shape.DictType) and _is_typed(option):
+        return _checked_map(value, option, path)
     if isinstance(value, float) and isinstance(option, shape.IntType | shape.LiteralType):
         return value if (whole := whole_number(value)) is None else whole
     return value
+
+
+def _is_typed(mapping: shape.DictType) -> bool:
+    return not isinstance(mapping.value_type, shape.AnyType)
+
+
+def _checked_map(value: dict[Any, Any], mapping: shape.DictType, path: str) -> dict[Any, Any]:
+    """A map of numbers, without its nils. Checked here, since msgspec's words do not name the key."""
+    if mapping.max_length is not None and len(value) > mapping.max_length:
+        raise InvalidMessage(f"{path} has {len(value):,} keys: it must have at most {mapping.max_length:,}.")
+    _check_keys(value, value, f"{path}.")
+    number = _options(mapping.value_type)[0]
+    assert isinstance(number, shape.FloatType)
+    given = {key: item for key, item in value.items() if item is not None}
+    for key, item in given.items():
+        if type(item) not in (int, float) or not number.ge <= item <= number.le:
+            raise InvalidMessage(
+                f"{path}[{excerpt(key)}] is {excerpt(item)}: it must be {_describe(number)}."
+            )
+    return given
 
 
 def _explain(error: str, raw: Any, root: shape.Type) -> str:
@@ -121,7 +145,7 @@ def _follow(path: str, value: Any, expected: shape.Type) -> tuple[Any, shape.Typ
     return value, expected
 
 
-def _check_keys(value: dict[Any, Any], known: list[str], prefix: str) -> None:
+def _check_keys(value: dict[Any, Any], known: Collection[str], prefix: str) -> None:
     for key in value:
         if not isinstance(key, str):
             raise InvalidMessage(

@@ -9,12 +9,22 @@ from typing import Annotated, Any
 
 import typer
 
-from sc1_messages import InvalidMessage, Sc1Error, Settings
+from sc1_messages import PRESETS, InvalidMessage, Sc1Error, Settings
 from sc1_messages.codec import to_settings
 from sc1_messages.settings import SETTINGS, Setting, in_flags
-from sc1_messages.text import printable
+from sc1_messages.text import excerpt, printable
 
 Command = Callable[..., None]
+
+# No setting itself, but short for several.
+PRESET = Setting(
+    "",
+    "receiver",
+    "--receiver",
+    str,
+    "ideal",
+    "Short for the flags of a pair of receivers: ideal, matched (one make) or mixed; other flags win",
+)
 
 
 def software_version() -> str:
@@ -91,7 +101,7 @@ def option_group(name: str, build: Callable[..., object]) -> Callable[[Command],
 def settings_group(
     name: str, annotate: Callable[[Setting], object], build: Callable[[dict[str, Any]], object]
 ) -> Callable[[Command], Command]:
-    """An `option_group` with one flag for each setting. `build` gets them by key, None where not given."""
+    """An `option_group` with a flag for each setting and for PRESET. `build` gets them by key, or None."""
 
     def gather(**values: Any) -> object:
         return build(values)
@@ -99,7 +109,7 @@ def settings_group(
     vars(gather)["__signature__"] = inspect.Signature(
         [
             inspect.Parameter(row.key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotate(row))
-            for row in SETTINGS
+            for row in (*SETTINGS, PRESET)
         ]
     )
     return option_group(name, gather)
@@ -112,14 +122,19 @@ def _flag(row: Setting) -> object:
 
 
 def settings_from_flags(values: dict[str, Any]) -> Settings:
-    """Validate settings given by their keys, and name the flag if one is wrong."""
-    groups: dict[str, dict[str, Any]] = {"radar": {}, "select": {}}
+    """Validate settings given by their keys, and name the flag if one is wrong. `receiver` names a preset."""
+    groups: dict[str, dict[str, Any]] = {row.group: {} for row in SETTINGS}
     for row in SETTINGS:
         groups[row.group][row.key] = values.get(row.key)
     try:
-        return to_settings(groups)
+        given = to_settings(groups)
     except InvalidMessage as error:
         raise InvalidMessage(in_flags(str(error))) from None
+    if (name := values.get(PRESET.key)) is None:
+        return given
+    if not isinstance(name, str) or name not in PRESETS:
+        raise InvalidMessage(f"{PRESET.flag} is {excerpt(name)}: it must be {' or '.join(PRESETS)}.")
+    return PRESETS[name].overridden_by(given)
 
 
 with_settings = settings_group("settings", _flag, settings_from_flags)

@@ -5,9 +5,8 @@ import logging
 from collections.abc import Callable
 from time import perf_counter_ns
 
-from msgspec import structs
-
 from sc1_messages import Status
+from sc1_messages.answers import FEATURES
 from sc1_messages.codec import decode_epoch, encode
 from sc1_messages.epoch import KINDS
 from sc1_messages.limits import HIGH_WATER_MARK, MAX_FRAME_BYTES, MAX_STREAMS, VERSION
@@ -124,7 +123,6 @@ class Node:
             gc.collect(0)
 
     def _status(self, now_ns: int) -> Status:
-        settings = self._selector.settings
         return Status(
             versions=(VERSION,),
             software=self._software,
@@ -132,13 +130,15 @@ class Node:
             uptime_s=(now_ns - self._started_ns) / 1e9,
             criteria=CRITERIA,
             kinds=KINDS,
-            defaults={"radar": structs.asdict(settings.radar), "select": structs.asdict(settings.select)},
+            defaults=self._selector.settings.as_maps(),
             serves=self._serves,
             streams=len(self._selector.streams),
             answers=self.tally.answers,
             deadline_misses=self.tally.deadline_misses,
             missed=self.tally.missed,
             latency_us=self.tally.latency(),
+            features=FEATURES,
+            max_budget_ms=self._selector.max_budget_ms,
         )
 
 

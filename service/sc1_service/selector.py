@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sc1_messages import DEFAULTS, Epoch, InvalidMessage, Radar, Select, Selection, Settings
 from sc1_messages.codec import Echo, decode_epoch, encode, read_echo, to_settings
 from sc1_messages.limits import DEFAULT_STREAM, FEWEST_SATELLITES, MAX_SATELLITES, STREAM_IDLE_S
-from sc1_messages.settings import BUDGET_RESERVE_NS
+from sc1_messages.settings import BUDGET_RESERVE_NS, MAX_BUDGET_MS
 from sc1_messages.topics import check_stream
 from sc1_service import sentences
 from sc1_service.ephemerides import EphemerisTable, is_usable
@@ -47,10 +47,16 @@ class Selector:
     """
 
     def __init__(
-        self, settings: Settings | Mapping[str, Any] | None = None, *, stream_idle_s: float = STREAM_IDLE_S
+        self,
+        settings: Settings | Mapping[str, Any] | None = None,
+        *,
+        stream_idle_s: float = STREAM_IDLE_S,
+        explain: bool = False,
+        max_budget_ms: float = MAX_BUDGET_MS,
     ) -> None:
         given = to_settings(settings or {})
-        self.settings = defaults = DEFAULTS.overridden(given.radar, given.select)
+        self.settings = defaults = DEFAULTS.overridden_by(given)
+        self.explain, self.max_budget_ms = explain, float(max_budget_ms)
         self.node_id = secrets.token_hex(6)
         self.streams = Streams(self.node_id, stream_idle_s)
 
@@ -139,6 +145,7 @@ class Selector:
             held=held,
             latency_us=(spent_ns := perf_counter_ns() - started_ns) / 1e3,
             deadline_met=spent_ns <= plan.budget_ns,
+            sender=epoch.sender,
         )
 
     def refuse(self, payload: bytes, name: str | None, detail: str, started_ns: int) -> Selection:

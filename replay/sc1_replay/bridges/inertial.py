@@ -47,8 +47,7 @@ class EpochMaker:
             chief=Chief(tuple(chief_ecef_m), tuple(chief_ecef_mps)),
             deputy=Deputy(tuple(deputy_ecef_m), tuple(deputy_ecef_mps)),
             ephemerides=records,
-            radar=self._settings.radar,
-            select=self._settings.select,
+            **self._settings.for_epoch(),
         )
 
     def _no_sky(self, t_gps_s: float) -> InputError:

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 from sc1_replay.cli.command import ReplayCommand
-from sc1_service.commands import make_app, run_app
+from sc1_service.commands import Command, make_app, run_app
 
 # Each name is a module of this package, and the function in it that is the command.
 COMMANDS = [
@@ -20,14 +20,27 @@ COMMANDS = [
     "report",
     "paper",
     "sweep",
+    "calibrate",
+    "watch",
 ]
+# Bridges with flags of their own, each in a module `bridge_NAME`. The command `bridge` itself is 42's.
+BRIDGES = ["ccsds", "receivers"]
+
+
+def _command(name: str) -> Command:
+    command: Command = getattr(import_module(f"{__name__}.{name}"), name)
+    return command
 
 
 def main() -> None:
     app = make_app("Feed an sc1-node from files, simulations or simulators, and read its answers.")
-    # A command that is named loads alone, which makes it start sooner.
-    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
-        command = getattr(import_module(f"{__name__}.{name}"), name)
-        first_line = command.__doc__ and command.__doc__.splitlines()[0]
-        app.command(name, cls=ReplayCommand, short_help=first_line)(command)
+    if sys.argv[1:2] == ["bridge"] and (kind := "".join(sys.argv[2:3])) in BRIDGES:
+        app.add_typer(bridges := make_app(), name="bridge")
+        bridges.command(kind, cls=ReplayCommand)(_command(f"bridge_{kind}"))
+    else:
+        # A command that is named loads alone, which makes it start sooner.
+        for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
+            command = _command(name)
+            first_line = command.__doc__ and command.__doc__.splitlines()[0]
+            app.command(name, cls=ReplayCommand, short_help=first_line)(command)
     run_app(app)

@@ -7,8 +7,9 @@ from typer.core import TyperCommand
 
 from sc1_messages.settings import SETTINGS
 from sc1_messages.text import excerpt
+from sc1_service.commands import PRESET
 
-_SETTINGS = {row.key for row in SETTINGS}
+_SETTINGS = {row.key for row in (*SETTINGS, PRESET)}
 
 
 # Contexts and formatters are Any: their classes are click's or typer's own, by typer's version.

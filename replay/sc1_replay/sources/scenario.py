@@ -9,9 +9,10 @@ from typing import NamedTuple, overload
 from sc1_messages import Epoch, Settings
 from sc1_messages.limits import MAX_TIME_GPS_S, VERSION
 from sc1_replay.common.errors import InputError
+from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.common.timescales import format_time
 from sc1_replay.sources import Formation, Sky, Source, Span, Tracking
-from sc1_replay.sources.inputs import DEFAULT_MAX_UNPACKED_BYTES, Inputs
+from sc1_replay.sources.inputs import Inputs
 from sc1_replay.sources.simulated import FORMATIONS, PAPER_START_GPS_S, SimulatedFormation, SimulatedSky
 
 __all__ = ["Inputs", "LeftOut", "Scenario", "TimeGrid", "open_scenario", "open_sky"]
@@ -93,8 +94,7 @@ class Scenario:
             deputy=deputy,
             ephemerides=records,
             tracked=tracked,
-            radar=settings.radar,
-            select=settings.select,
+            **settings.for_epoch(),
         )
 
 

@@ -61,7 +61,7 @@ def measure(
     scenario: Scenario, given: Settings, connection: Connection, options: Options, tell: Callable[[str], None]
 ) -> Figures:
     # Every setting is sent, so that a running node and the Selector here solve the same problem.
-    settings = DEFAULTS.overridden(given.radar, given.select)
+    settings = DEFAULTS.overridden_by(given)
     tell("Preparing the epochs")
     epochs = list(islice(scenario.epochs(settings), MOST_EPOCHS))
     payloads = payloads_of(epochs)

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import product
 
-from msgspec import structs
-
 from sc1_messages import DEFAULTS, Select, Settings
 from sc1_messages.limits import SYSTEMS
 from sc1_messages.settings import MAX_BUDGET_MS, SETTINGS, Setting
@@ -22,13 +20,13 @@ BASE = DEFAULTS.overridden(select=Select(budget_ms=float(MAX_BUDGET_MS)))
 
 
 def values_of(case: Settings) -> dict[str, Value]:
-    return structs.asdict(case.radar) | structs.asdict(case.select)
+    return {key: value for group in case.as_maps().values() for key, value in group.items()}
 
 
 def case_of(values: Mapping[str, Value]) -> Settings:
     """Every setting has a value in a case, so that equal cases compare equal."""
     given = settings_from_flags(dict(values))
-    return BASE.overridden(given.radar, given.select)
+    return BASE.overridden_by(given)
 
 
 def make_cases(lists: Mapping[str, Sequence[str] | None]) -> list[Settings]:
