@@ -1,6 +1,6 @@
 """What the readers make of a file. Times are GPS seconds, and states are Earth-fixed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,16 @@ from sc1_replay.files.origin import Origin
 
 
 class Broadcast(Struct, frozen=True, gc=False):
+    """One record. `record.healthy` and `record.valid_s` follow the rules in `health`."""
+
     record: KeplerRecord | StateRecord
     sent_s: float  # when it was sent, counted from its toe; minus infinity where the file does not say
+    line: int = 0  # or a message's place in a binary log
+    message: str = ""  # as RINEX 4 names it (LNAV, INAV, CNV1, ...), where that is known
+    unfit: str = ""  # why it is not healthy: a health flag, or its accuracy
+    # Only the newer messages have these. The record holds the values at its toe.
+    a_dot_mps: float = 0.0
+    n_dot_radps2: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,8 @@ class Samples:
     pos_ecef_m: Floats
     vel_ecef_mps: Floats | None
     lines: NDArray[np.int64]
+    # The times of samples that the file flags: a manoeuvre lies between the sample before and this one.
+    manoeuvres_gps_s: tuple[float, ...] = ()
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Samples":
@@ -41,7 +51,9 @@ class Samples:
 
     def __getitem__(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "Samples":
         vel_ecef_mps = None if self.vel_ecef_mps is None else self.vel_ecef_mps[rows]
-        return Samples(self.t_gps_s[rows], self.pos_ecef_m[rows], vel_ecef_mps, self.lines[rows])
+        return Samples(
+            self.t_gps_s[rows], self.pos_ecef_m[rows], vel_ecef_mps, self.lines[rows], self.manoeuvres_gps_s
+        )
 
     def __len__(self) -> int:
         return len(self.t_gps_s)
@@ -66,19 +78,22 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class SpacecraftOrbit:
-    """A CSV or OEM file."""
+    """One spacecraft of an orbit file."""
 
     origin: Origin
     segments: list[Segment]
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Observations:
-    """For each epoch, the satellites with carrier phase."""
+    """For each epoch, the satellites with usable carrier phase, and the bands that they have it on."""
 
     origin: Origin
     marker: str
     tracked: dict[float, frozenset[str]]
+    # Satellite and RINEX band digit, as in G011 and G012. An epoch that is not here matches every band.
+    signals: dict[float, frozenset[str]] = field(default_factory=dict)
 
 
 Contents = Navigation | PreciseOrbits | SpacecraftOrbit | Observations

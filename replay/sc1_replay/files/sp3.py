@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sc1_replay.files.text import Line, to_number
 FIRST_LINE = re.compile(r"#([a-dA-D ])[PV ]\d{4} [ \d]\d ")
 
 _STATE_END = 46
+_MANOEUVRE_COLUMN = 78
 _MISSING = 999_999.0
 _M_PER_KM = 1e3
 _MPS_PER_DMPS = 0.1
@@ -46,6 +48,7 @@ class _Reader:
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self._rows: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._manoeuvres_gps_s: defaultdict[str, list[float]] = defaultdict(list)
         self._epochs_gps_s: set[float] = set()
         self._scale: str | None = None
         self._t_gps_s: float | None = None
@@ -93,7 +96,10 @@ class _Reader:
         steps_s = np.diff(sorted(self._epochs_gps_s))
         step_s = max(float(np.median(steps_s)) if len(steps_s) > 2 else 0.0, self._stated_step_s)
         orbits = {
-            sv: Samples.from_rows(np.frombuffer(rows).reshape(-1, _ROW))
+            sv: replace(
+                Samples.from_rows(np.frombuffer(rows).reshape(-1, _ROW)),
+                manoeuvres_gps_s=tuple(self._manoeuvres_gps_s[sv]),
+            )
             for sv, rows in sorted(self._rows.items())
         }
         return PreciseOrbits(self._origin, step_s, orbits)
@@ -127,6 +133,8 @@ class _Reader:
         if self._t_gps_s is None:
             raise ValueError("a position comes before the first epoch")
         sv = self._name(text)
+        if "M" in text[_MANOEUVRE_COLUMN - 1 :]:  # longer numbers push the flag to the right
+            self._manoeuvres_gps_s[sv].append(self._t_gps_s)
         x, y, z = _vector(text)
         self._last_sv = None
         if x == y == z == 0 or max(abs(x), abs(y), abs(z)) >= _MISSING:
