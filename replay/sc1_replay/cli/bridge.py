@@ -8,7 +8,8 @@ from typer import Argument
 
 from sc1_messages import Client, Settings
 from sc1_messages.sockets import is_local
-from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Nav, Out, flag, parsed, with_connection
+from sc1_replay.cli.connection_flags import with_connection
+from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Nav, Out, flag, parsed
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.quantities import parse_size_bytes
 from sc1_replay.sending.connection import Connection

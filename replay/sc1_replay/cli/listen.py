@@ -10,7 +10,8 @@ from typing import Annotated
 from sc1_messages import Link, Selection
 from sc1_messages.codec import decode_selection
 from sc1_messages.limits import DEFAULT_PUBLISH_ADDRESS
-from sc1_replay.cli.options import DEFAULT_WAIT, Insecure, Keys, Out, flag, parsed
+from sc1_replay.cli.connection_flags import DEFAULT_WAIT, Insecure, Keys
+from sc1_replay.cli.options import Out, flag, parsed
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.quantities import parse_duration_s
 from sc1_replay.sending.connection import Connection, open_link

@@ -1,39 +1,30 @@
 """Flags that several commands share. Importing this stays quick, for the sake of --help."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
-from typer import Option
-
-from sc1_messages.limits import DEFAULT_STREAM
-from sc1_replay.common.errors import InputError
+from sc1_replay.cli.connection_flags import (  # noqa: F401 - released here
+    DEFAULT_WAIT,
+    Bind,
+    Insecure,
+    Keys,
+    Receive,
+    Record,
+    Send,
+    Stream,
+    Wait,
+    build_connection,
+    with_connection,
+)
+from sc1_replay.cli.flags import flag as flag
+from sc1_replay.cli.flags import parsed as parsed
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.common.quantities import parse_duration_s, parse_size_bytes
-from sc1_replay.sending.connection import DEFAULT_WAIT_S, Connection
 from sc1_replay.sending.faults.plan import Faults, parse_outage
 from sc1_replay.sources.inputs import Inputs
 from sc1_service.commands import option_group
 
-Value = TypeVar("Value")
-
 DEFAULT_MAX_UNPACKED = f"{DEFAULT_MAX_UNPACKED_BYTES >> 30}GiB"
-DEFAULT_WAIT = f"{DEFAULT_WAIT_S:g}s"
-
-
-def flag(
-    name: str, metavar: str | None, heading: str | None, meaning: str, default: bool | str = True
-) -> Any:
-    """An option for an Annotated parameter. `default` is what --help shows, where that is not the value."""
-    return Option(name, metavar=metavar, rich_help_panel=heading, help=meaning, show_default=default)
-
-
-def parsed(name: str, parse: Callable[[str], Value], text: str) -> Value:
-    """Parse an option's value, so that a complaint names the option."""
-    try:
-        return parse(text)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 Nav = Annotated[
@@ -70,25 +61,6 @@ MaxUnpacked = Annotated[
     str, flag("--max-unpacked", "SIZE", "Inputs", "Refuse a file that unpacks to more than this.")
 ]
 
-Send = Annotated[
-    str | None,
-    flag("--send", "ADDR", "Node", "A running node's --epochs, like tcp://127.0.0.1:5560.", "start a node"),
-]
-Receive = Annotated[
-    str | None, flag("--receive", "ADDR", "Node", "That node's --publish, like tcp://127.0.0.1:5561.")
-]
-Bind = Annotated[bool, flag("--bind", None, "Node", "Bind --send, for a node started with --connect.")]
-Stream = Annotated[str, flag("--stream", "NAME", "Node", "The stream: one name for each formation.")]
-Keys = Annotated[Path | None, flag("--keys", "DIR", "Node", "A client's folder from `sc1-replay keys`.")]
-Insecure = Annotated[
-    bool, flag("--insecure", None, "Node", "Allow an address beyond loopback without --keys.")
-]
-Wait = Annotated[
-    str, flag("--wait", "DURATION", "Node", "How long to wait for a node that is late or has gone quiet.")
-]
-Record = Annotated[
-    Path | None, flag("--record", "FILE", "Output", "Keep every epoch and answer, for `sc1-replay play`.")
-]
 Out = Annotated[Path | None, flag("--out", "FILE", "Output", "Write the answers to a .jsonl or .csv file.")]
 Speed = Annotated[
     str, flag("--speed", "1|10|max", "Inputs", "A multiple of real time, or as fast as it goes.")
@@ -137,33 +109,6 @@ def build_inputs(
     )
 
 
-def build_connection(
-    send: Send = None,
-    receive: Receive = None,
-    bind: Bind = False,
-    stream: Stream = DEFAULT_STREAM,
-    keys: Keys = None,
-    insecure: Insecure = False,
-    wait: Wait = DEFAULT_WAIT,
-    record: Record = None,
-) -> Connection:
-    if (send is None) != (receive is None):
-        raise InputError("Give both --send and --receive for a running node, or neither to have one started.")
-    if send is None and (bind or keys):
-        raise InputError("--bind and --keys are for a running node: give its --send and --receive too.")
-    wait_s = parsed("--wait", parse_duration_s, wait)
-    return Connection(
-        send=send,
-        receive=receive,
-        bind=bind,
-        stream=stream,
-        keys=keys,
-        insecure=insecure,
-        record=record,
-        wait_s=wait_s,
-    )
-
-
 def build_faults(
     drop: Drop = 0.0,
     delay: Delay = 0.0,
@@ -185,5 +130,4 @@ def build_faults(
 
 
 with_inputs = option_group("inputs", build_inputs)
-with_connection = option_group("connection", build_connection)
 with_faults = option_group("faults", build_faults)

@@ -8,7 +8,8 @@ import typer
 
 from sc1_messages.errors import RecordingError, Sc1Error
 from sc1_messages.limits import DEFAULT_STREAM
-from sc1_replay.cli.options import Out, flag, parsed, with_connection, with_faults
+from sc1_replay.cli.connection_flags import with_connection
+from sc1_replay.cli.options import Out, flag, parsed, with_faults
 from sc1_replay.common.quantities import counted, parse_speed
 from sc1_replay.sending.connection import Connection
 from sc1_replay.sending.faults.plan import Faults

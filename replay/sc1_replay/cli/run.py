@@ -2,7 +2,8 @@
 
 from sc1_messages import Settings
 from sc1_messages.settings import in_flags
-from sc1_replay.cli.options import Out, Speed, parsed, with_connection, with_faults, with_inputs
+from sc1_replay.cli.connection_flags import with_connection
+from sc1_replay.cli.options import Out, Speed, parsed, with_faults, with_inputs
 from sc1_replay.common.quantities import parse_speed
 from sc1_replay.sending.connection import Connection
 from sc1_replay.sending.faults.plan import Faults
