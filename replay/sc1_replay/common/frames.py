@@ -31,12 +31,17 @@ def inertial_to_ecef(
     t_gps_s: ArrayLike, pos_m: ArrayLike, vel_mps: ArrayLike, frame: str = "GCRF"
 ) -> tuple[Floats, Floats]:
     """Earth-fixed position and velocity of one inertial state (3), or of many (n, 3)."""
-    if frame not in _GCRF_FROM:
-        raise InputError(f"The frame {excerpt(frame)} is not known; use one of {', '.join(INERTIAL_FRAMES)}.")
-    rotation = _ecef_from_gcrf(np.asarray(t_gps_s, dtype=float)) @ _GCRF_FROM[frame]
+    rotation = ecef_from(frame, t_gps_s)
     pos_ecef_m = erfa.rxp(rotation, np.asarray(pos_m, dtype=float))
     vel_ecef_mps = erfa.rxp(rotation, np.asarray(vel_mps, dtype=float)) - spin_velocity_mps(pos_ecef_m)
     return pos_ecef_m, vel_ecef_mps
+
+
+def ecef_from(frame: str, t_gps_s: ArrayLike) -> Floats:
+    """The rotation from a frame's axes to Earth-fixed ones, at one time (3, 3) or at many (n, 3, 3)."""
+    if frame not in _GCRF_FROM:
+        raise InputError(f"The frame {excerpt(frame)} is not known; use one of {', '.join(INERTIAL_FRAMES)}.")
+    return np.asarray(_ecef_from_gcrf(np.asarray(t_gps_s, dtype=float)) @ _GCRF_FROM[frame])
 
 
 def spin_velocity_mps(pos_ecef_m: Floats) -> Floats:

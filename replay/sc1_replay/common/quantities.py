@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from sc1_messages.text import excerpt
 from sc1_replay.common.errors import InputError
@@ -43,6 +44,38 @@ def parse_speed(text: str) -> float:
     if not re.fullmatch(_NUMBER, number) or not 1e-6 <= float(number) < math.inf:
         raise InputError(f"{excerpt(text)} is not a speed: give a multiple of real time, such as 1, or max.")
     return float(number)
+
+
+def parse_axis(axis: str | Iterable[float]) -> tuple[float, float, float]:
+    """A direction in body axes, from `0,0,-1`, `-z` or three numbers. Its length is made 1."""
+    if isinstance(axis, str) and (named := re.fullmatch(r"([-+]?)([xyz])", axis.strip().lower())):
+        axis = [float(f"{named[1]}1") if name == named[2] else 0.0 for name in "xyz"]
+    x, y, z = _numbers(axis, 3, "an axis: give X,Y,Z in body axes, like 0,0,-1")
+    if not 0 < (length := math.hypot(x, y, z)) < math.inf:
+        raise InputError("An axis needs a length: give X,Y,Z in body axes, like 0,0,-1.")
+    return x / length, y / length, z / length
+
+
+def parse_roe_m(elements: str | Iterable[float]) -> tuple[float, ...]:
+    """Six relative orbital elements, each times the semi-major axis."""
+    return _numbers(
+        elements, 6, "a relative orbit: give DA,DL,DEX,DEY,DIX,DIY in metres, like 0,0,0,250,0,400"
+    )
+
+
+def _numbers(given: str | Iterable[float], count: int, meaning: str) -> tuple[float, ...]:
+    try:
+        parts = (
+            re.split(r"\s*[,\s]\s*", given.replace("−", "-").strip(" []()"))
+            if isinstance(given, str)
+            else given
+        )
+        numbers = tuple(map(float, parts))
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+        raise InputError(f"{excerpt(str(given))} is not {meaning}.")
+    return numbers
 
 
 def counted(count: int, noun: str) -> str:

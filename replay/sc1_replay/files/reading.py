@@ -1,28 +1,30 @@
 """Tells a file's format by its content, and hands it to its reader."""
 
 import re
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from statistics import median_low
+from typing import NamedTuple, get_args
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.datasets import Dataset, Readable
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
-from sc1_replay.files import navigation, oem, rinex, sp3, table
+from sc1_replay.files import formats, rinex, table
 from sc1_replay.files.containers import Unpacked, unpack
-from sc1_replay.files.contents import Contents
-from sc1_replay.files.observations import read_observations
+from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
+from sc1_replay.files.dating import DateHint, FindDate, no_date
+from sc1_replay.files.formats import Format, Kinds, Request, TextFormat
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, LineTooLong, read_lines
 
-NAVIGATION, OBSERVATIONS, SP3, OEM, CSV = "RINEX navigation", "RINEX observation", "SP3", "CCSDS OEM", "CSV"
-
 _HEAD_LINES = 200
 _FOREIGN = {
-    r"<!doctype html|<html|<head|<body": "it is an HTML page, such as a login or error page saved in place "
-    "of the data; log in to the archive and fetch the file again",
+    r"<!doctype html|<(html|head|body)[\s>]": "it is an HTML page, such as a login or error page saved in "
+    "place of the data; log in to the archive and fetch the file again",
     r"<\?xml|<oem|<ndm": "it is XML; export an OEM in its text (KVN) form",
     r"^version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
     r"^.7zxz\0|^7z..'|^rar!|^\(./.|^.{257}ustar": "this kind of archive is not read; unpack it first",
@@ -34,22 +36,39 @@ class OtherFormat(InputError):
 
 
 class Purpose(NamedTuple):
-    """The option that a file was given to, and the formats that it takes."""
+    """The option that a file was given to, and the kinds of contents that it takes."""
 
     option: str
-    formats: tuple[str, ...]
+    kinds: Kinds
+
+    def takes(self, kind: Format) -> bool:
+        return not set(self.kinds).isdisjoint(kind.gives)
+
+
+class _Undated(Exception):
+    """A file that was asked for its date needs one itself."""
 
 
 def read_file(
-    path: Path | str, *, max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES, purpose: Purpose | None = None
+    path: Readable,
+    *,
+    max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES,
+    purpose: Purpose | None = None,
+    find_date: FindDate = no_date,
 ) -> list[Contents]:
-    """What a file holds: one item, or one for each member of a zip archive. Raises InputError."""
+    """What a file holds, or each member of a zip archive. Raises InputError.
+
+    Items of one file, such as a log's sky, tracking and orbit, share their origin.
+    """
+    purpose = purpose or Purpose("", get_args(Contents))
+    if not isinstance(path, Path | str):
+        return _read_dataset(path, purpose, Request(Origin("a dataset"), purpose.kinds, find_date, max_bytes))
     found: list[Contents] = []
     others: list[OtherFormat] = []
     with closing(unpack(Path(path), max_bytes)) as members:
         for member in members:
             try:
-                found.append(_read(member, purpose))
+                found += _read(member, purpose, Request(member.origin, purpose.kinds, find_date, max_bytes))
             except OtherFormat as error:
                 others.append(error)
     if not found:
@@ -58,25 +77,87 @@ def read_file(
     return found
 
 
-def _read(member: Unpacked, purpose: Purpose | None) -> Contents:
-    origin = member.origin
+def date_finder(
+    given: DateHint | None, others: Iterable[Readable], max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES
+) -> FindDate:
+    """Gives the time that the user named, or else that of the first of these files that knows its date."""
+    paths = tuple(others)
+
+    def refuse() -> DateHint:
+        raise _Undated
+
+    @cache
+    def find() -> DateHint | None:
+        for path in () if given else paths:
+            with suppress(_Undated, InputError):  # a bad file is reported when its own turn comes
+                for contents in read_file(path, max_bytes=max_bytes, find_date=refuse):
+                    if times_gps_s := _times_gps_s(contents):
+                        return DateHint(median_low(times_gps_s), contents.origin.name)
+        return given
+
+    return find
+
+
+def _times_gps_s(contents: Contents) -> list[float]:
+    if isinstance(contents, Navigation):
+        return [broadcast.record.toe_gps_s for broadcast in contents.broadcasts]
+    if isinstance(contents, Observations):
+        return list(contents.tracked)
+    if isinstance(contents, PreciseOrbits):
+        return [float(t) for samples in contents.orbits.values() for t in samples.t_gps_s[:1]]
+    if isinstance(contents, SpacecraftOrbit):
+        return [float(t) for segment in contents.segments for t in segment.samples.t_gps_s[:1]]
+    return []
+
+
+def _read_dataset(dataset: object, purpose: Purpose, request: Request) -> list[Contents]:
+    for kind in formats.MEMORY_FORMATS:
+        if isinstance(dataset, Dataset) and kind.matches(dataset):
+            _admit(kind, purpose, request.origin)
+            return _wanted(kind.read(dataset, request), purpose, request.origin)
+    raise InputError(
+        f"A {type(dataset).__name__} cannot be read: give a path, or what georinex.load returns."
+    )
+
+
+def _read(member: Unpacked, purpose: Purpose, request: Request) -> list[Contents]:
+    for binary in formats.BINARY_FORMATS:
+        is_match = binary.matches(member.stream)
+        member.stream.seek(0)
+        if is_match:
+            _admit(binary, purpose, member.origin, is_cut=member.is_cut)
+            return _wanted(binary.read(member.stream, request), purpose, member.origin)
     lines = _numbered(member)
     head = list(islice(lines, _HEAD_LINES))
-    origin.format, line = _identify(head, member)
-    if purpose and origin.format not in purpose.formats:
-        wanted = " or ".join(purpose.formats)
-        cause = f"this is {origin.format} data, but {purpose.option} takes {wanted} files"
-        raise OtherFormat(origin.sentence(cause, line))
-    if member.is_cut:
+    text, line = _identify(head, member)
+    _admit(text, purpose, member.origin, line, member.is_cut)
+    return _wanted(text.read(chain(head, lines), request), purpose, member.origin)
+
+
+def _admit(
+    kind: Format, purpose: Purpose, origin: Origin, line: int | None = None, is_cut: bool = False
+) -> None:
+    origin.format = kind.name
+    if not purpose.takes(kind):
+        every: tuple[Format, ...] = (*formats.TEXT_FORMATS, *formats.BINARY_FORMATS)
+        cause = (
+            f"this is {kind.name} data, but {purpose.option} takes {_either(filter(purpose.takes, every))}"
+        )
+        raise OtherFormat(origin.sentence(f"{cause} files", line))
+    if is_cut:
         origin.warn("the packed data is cut short; the whole records before the cut are used")
-    lines = chain(head, lines)
-    if origin.format == NAVIGATION:
-        return navigation.read_navigation(_parts_of_one_kind(lines, origin), origin)
-    if origin.format == OBSERVATIONS:
-        return read_observations(_parts_of_one_kind(lines, origin), origin)
-    if origin.format == SP3:
-        return sp3.read_sp3(lines, origin)
-    return oem.read_oem(lines, origin) if origin.format == OEM else table.read_table(lines, origin)
+
+
+def _either(kinds: Iterable[Format]) -> str:
+    *first, last = dict.fromkeys(kind.name for kind in kinds)
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _wanted(found: Sequence[Contents], purpose: Purpose, origin: Origin) -> list[Contents]:
+    if wanted := [contents for contents in found if isinstance(contents, purpose.kinds)]:
+        return wanted
+    use = f"for {purpose.option}" if purpose.option else "of use"
+    raise OtherFormat(origin.sentence(f"this {origin.format} data holds nothing {use}"))
 
 
 def _numbered(member: Unpacked) -> Iterator[Line]:
@@ -88,16 +169,16 @@ def _numbered(member: Unpacked) -> Iterator[Line]:
         raise OtherFormat(member.origin.sentence(str(error))) from None
 
 
-def _identify(head: list[Line], member: Unpacked) -> tuple[str, int]:
+def _identify(head: list[Line], member: Unpacked) -> tuple[TextFormat, int]:
     for number, text in head:
+        for kind in formats.TEXT_FORMATS:
+            if kind.matches(text):
+                return kind, number
         if rinex.FIRST_LABEL in text:
-            return _rinex_format("".join(text.upper().split()[1:]), member.origin, number), number
-        if sp3.FIRST_LINE.match(text):
-            return SP3, number
-        if text.lstrip().upper().startswith(oem.FIRST_KEY):
-            return OEM, number
-        if table.looks_like_header(text):
-            return CSV, number
+            letter = formats.rinex_description(text)[:1]
+            what = {"M": "meteorological data", "C": "clock data"}.get(letter, f"of type {excerpt(letter)}")
+            cause = f"this RINEX file is {what}, not navigation or observations"
+            raise OtherFormat(member.origin.sentence(cause, number))
     raise OtherFormat(member.origin.sentence(*_why_unknown(head, member.is_cut)))
 
 
@@ -111,26 +192,6 @@ def _why_unknown(head: list[Line], is_cut: bool) -> tuple[str, int | None]:
         if re.search(pattern, start, re.DOTALL):
             return cause, number
     return (
-        f"it starts with {excerpt(first.strip(), 40)}, which is not RINEX, SP3, OEM, "
-        f"or CSV with the header {table.HEADER_HINT}"
+        f"it starts with {excerpt(first.strip(), 40)}, which is not RINEX, SP3, OEM, another format that is "
+        f"read, or CSV with the header {table.HEADER_HINT}"
     ), number
-
-
-def _rinex_format(description: str, origin: Origin, line: int) -> str:
-    file_type = description[:1]
-    if file_type == "O":
-        return OBSERVATIONS
-    if file_type in navigation.FILE_TYPES and (file_type != "C" or "NAV" in description):
-        return NAVIGATION
-    kind = {"M": "meteorological data", "C": "clock data"}.get(file_type, f"of type {excerpt(file_type)}")
-    raise OtherFormat(origin.sentence(f"this RINEX file is {kind}, not navigation or observations", line))
-
-
-def _parts_of_one_kind(
-    lines: Iterator[Line], origin: Origin
-) -> Iterator[tuple[rinex.Header, Iterator[Line]]]:
-    for header, body in rinex.parts(lines, origin):
-        kind = _rinex_format(header.description, origin, header.line)
-        if kind != origin.format:
-            raise origin.error(f"{kind} data is joined to {origin.format} data; keep them apart", header.line)
-        yield header, body

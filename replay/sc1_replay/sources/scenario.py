@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple, overload
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 from sc1_messages import Epoch, Settings
 from sc1_messages.limits import MAX_TIME_GPS_S, VERSION
+from sc1_replay.common.datasets import Dataset, Readable
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.common.timescales import format_time
 from sc1_replay.sources import Formation, Sky, Source, Span, Tracking
 from sc1_replay.sources.inputs import Inputs
 from sc1_replay.sources.simulated import FORMATIONS, PAPER_START_GPS_S, SimulatedFormation, SimulatedSky
+
+if TYPE_CHECKING:
+    from sc1_replay.files.dating import FindDate
 
 __all__ = ["Inputs", "LeftOut", "Scenario", "TimeGrid", "open_scenario", "open_sky"]
 
@@ -98,20 +101,30 @@ class Scenario:
         )
 
 
-def open_sky(nav: Sequence[Path] | None = None, max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES) -> Sky:
-    """The sky of these navigation or SP3 files, or the simulated one."""
+def open_sky(
+    nav: Sequence[Readable] | None = None,
+    max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES,
+    *,
+    find_date: "FindDate | None" = None,
+) -> Sky:
+    """The sky of these files, or the simulated one. `find_date` helps files that leave their date open."""
     if not nav:
         return SimulatedSky()
-    from sc1_replay.sources import recorded  # the readers are slow to import, and a simulation needs none
+    # The readers are slow to import, and a simulation needs none.
+    from sc1_replay.files.reading import date_finder
+    from sc1_replay.sources import recorded
 
-    return recorded.load_sky(nav, max_bytes=max_bytes)
+    return recorded.load_sky(
+        nav, max_bytes=max_bytes, find_date=find_date or date_finder(None, nav, max_bytes)
+    )
 
 
 def open_scenario(inputs: Inputs) -> Scenario:
     """Read the files, and check that they give at least one epoch."""
     _check_options(inputs)
-    sky = open_sky(inputs.nav, inputs.max_unpacked_bytes)
-    formation, tracking = _open_spacecraft_files(inputs)
+    find_date = _date_finder(inputs)
+    sky = open_sky(inputs.nav, inputs.max_unpacked_bytes, find_date=find_date)
+    formation, tracking = _open_spacecraft_files(inputs, find_date)
     sources: dict[str, Source | None] = {_NAV: sky, _ORBITS: formation, _OBS: tracking}
     spans = {option: source.span for option, source in sources.items() if source and source.span}
     times_gps_s = _times(inputs, spans)
@@ -147,7 +160,18 @@ def _check_options(inputs: Inputs) -> None:
         raise InputError("--duration must be zero or more.")
 
 
-def _open_spacecraft_files(inputs: Inputs) -> tuple[Formation | None, Tracking | None]:
+def _date_finder(inputs: Inputs) -> "FindDate":
+    files = [*inputs.paths, *(data for data in (*inputs.nav, *inputs.obs) if isinstance(data, Dataset))]
+    if not files:
+        return lambda: None
+    from sc1_replay.files.dating import DateHint
+    from sc1_replay.files.reading import date_finder
+
+    start = None if inputs.start_gps_s is None else DateHint(inputs.start_gps_s, "--start")
+    return date_finder(start, files, inputs.max_unpacked_bytes)
+
+
+def _open_spacecraft_files(inputs: Inputs, find_date: "FindDate") -> tuple[Formation | None, Tracking | None]:
     if inputs.chief is None and not inputs.obs:
         return None, None
     from sc1_replay.sources import recorded
@@ -155,8 +179,10 @@ def _open_spacecraft_files(inputs: Inputs) -> tuple[Formation | None, Tracking |
     limit = inputs.max_unpacked_bytes
     formation = None
     if inputs.chief is not None and inputs.deputy is not None:
-        formation = recorded.load_formation(inputs.chief, inputs.deputy, max_bytes=limit)
-    return formation, recorded.load_tracking(inputs.obs, max_bytes=limit) if inputs.obs else None
+        formation = recorded.load_formation(inputs.chief, inputs.deputy, max_bytes=limit, find_date=find_date)
+    return formation, recorded.load_tracking(
+        inputs.obs, max_bytes=limit, find_date=find_date
+    ) if inputs.obs else None
 
 
 def _times(inputs: Inputs, spans: dict[str, Span]) -> TimeGrid:
