@@ -19,7 +19,7 @@ from sc1_replay.cli.connection_flags import (  # noqa: F401 - released here
 from sc1_replay.cli.flags import flag as flag
 from sc1_replay.cli.flags import parsed as parsed
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
-from sc1_replay.common.quantities import parse_duration_s, parse_size_bytes
+from sc1_replay.common.quantities import parse_axis, parse_duration_s, parse_roe_m, parse_size_bytes
 from sc1_replay.sending.faults.plan import Faults, parse_outage
 from sc1_replay.sources.inputs import Inputs
 from sc1_service.commands import option_group
@@ -29,10 +29,45 @@ DEFAULT_MAX_UNPACKED = f"{DEFAULT_MAX_UNPACKED_BYTES >> 30}GiB"
 
 Nav = Annotated[
     list[Path] | None,
-    flag("--nav", "FILE", "Inputs", "RINEX navigation or SP3 file; repeatable.", "a simulated sky"),
+    flag(
+        "--nav",
+        "FILE",
+        "Inputs",
+        "RINEX, SP3, almanac, TLE, OMM or a receiver's log; repeatable.",
+        "a simulated sky",
+    ),
 ]
-ChiefFile = Annotated[Path | None, flag("--chief", "FILE", "Inputs", "The chief's orbit: CSV, OEM or SP3.")]
+ChiefFile = Annotated[
+    Path | None,
+    flag(
+        "--chief",
+        "FILE",
+        "Inputs",
+        "The chief's orbit: CSV, OEM, SP3, STK, EOF, TLE, OMM or a log. FILE#NAME picks one of several.",
+    ),
+]
 DeputyFile = Annotated[Path | None, flag("--deputy", "FILE", "Inputs", "The deputy's orbit, likewise.")]
+DeputyRoe = Annotated[
+    str | None,
+    flag(
+        "--deputy-roe",
+        "DA,DL,DEX,DEY,DIX,DIY",
+        "Inputs",
+        "A deputy by its relative orbital elements, in metres.",
+    ),
+]
+ChiefAttitude = Annotated[
+    Path | None, flag("--chief-attitude", "FILE", "Inputs", "The chief's attitude: CCSDS AEM quaternions.")
+]
+DeputyAttitude = Annotated[
+    Path | None, flag("--deputy-attitude", "FILE", "Inputs", "The deputy's attitude, likewise.")
+]
+AntennaAxis = Annotated[
+    str | None,
+    flag(
+        "--antenna-axis", "X,Y,Z", "Inputs", "The GNSS antenna's axis in the body, which the attitude turns."
+    ),
+]
 FormationName = Annotated[
     str | None, flag("--formation", "paper|helix", "Inputs", "A simulated pair, in place of orbit files.")
 ]
@@ -93,6 +128,10 @@ def build_inputs(
     duration: Duration = None,
     step: Step = "60s",
     max_unpacked: MaxUnpacked = DEFAULT_MAX_UNPACKED,
+    deputy_roe: DeputyRoe = None,
+    chief_attitude: ChiefAttitude = None,
+    deputy_attitude: DeputyAttitude = None,
+    antenna_axis: AntennaAxis = None,
 ) -> Inputs:
     from sc1_replay.common.timescales import parse_time
 
@@ -106,6 +145,10 @@ def build_inputs(
         duration_s=None if duration is None else parsed("--duration", parse_duration_s, duration),
         step_s=parsed("--step", parse_duration_s, step),
         max_unpacked_bytes=parsed("--max-unpacked", parse_size_bytes, max_unpacked),
+        deputy_roe_m=None if deputy_roe is None else parsed("--deputy-roe", parse_roe_m, deputy_roe),
+        chief_attitude=chief_attitude,
+        deputy_attitude=deputy_attitude,
+        antenna_axis=None if antenna_axis is None else parsed("--antenna-axis", parse_axis, antenna_axis),
     )
 
 

@@ -149,7 +149,7 @@ def _admit(
 
 
 def _either(kinds: Iterable[Format]) -> str:
-    *first, last = dict.fromkeys(kind.name for kind in kinds)
+    *first, last = sorted({kind.name for kind in kinds})
     return f"{', '.join(first)} or {last}" if first else last
 
 

@@ -205,7 +205,7 @@ def test_missing_files_and_other_options(save, tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(InputError, match="Cannot read"):
             load_sky([path])
-    with pytest.raises(InputError, match="--obs takes RINEX observation"):
+    with pytest.raises(InputError, match=r"--obs takes .*RINEX observation"):
         load_tracking([save(NAV)])
-    with pytest.raises(InputError, match="--deputy takes CSV"):
+    with pytest.raises(InputError, match=r"--deputy takes .*CSV"):
         load_formation(save(table()), save(NAV))
