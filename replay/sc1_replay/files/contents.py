@@ -74,6 +74,7 @@ class Segment(NamedTuple):
     samples: Samples
     frame: str = "ITRF"
     usable_gps_s: tuple[float, float] = (-np.inf, np.inf)
+    noise_m: float = 0.0  # above zero for a receiver's fixes, which scatter about the orbit
 
 
 @dataclass(frozen=True)
