@@ -12,6 +12,7 @@ from select import select
 from typing import Self
 
 from sc1_messages import Sc1Error
+from sc1_service.realtime import is_realtime, make_ordinary
 
 FREE_PORT = "tcp://127.0.0.1:*"
 _GRACE_S = 5.0
@@ -31,6 +32,8 @@ class Child:
         )
         self.pid = self._process.pid
         try:
+            if is_realtime():
+                make_ordinary(self.pid)
             line = self._process.stdout.readline() if self._process.stdout else b""
             if not line:
                 raise Sc1Error(
@@ -67,13 +70,12 @@ class Child:
 class ChildNode(Child):
     """`sc1-node` with these flags, on free loopback ports unless they say otherwise.
 
-    `send` and `receive` are the addresses for a Client.
+    `send` and `receive` are the addresses for a Client. The child of a real-time process is real-time too.
     """
 
     def __init__(self, *flags: object) -> None:
-        super().__init__(
-            "sc1_service", ["--child", "--epochs", FREE_PORT, "--publish", FREE_PORT, *map(str, flags)]
-        )
+        own = ["--child", "--epochs", FREE_PORT, "--publish", FREE_PORT, *["--realtime"] * is_realtime()]
+        super().__init__("sc1_service", [*own, *map(str, flags)])
 
 
 def announce(send: str, receive: str) -> None:

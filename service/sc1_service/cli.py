@@ -13,8 +13,9 @@ import typer
 from sc1_messages import Settings
 from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS
 from sc1_service.child import announce, follow_parent
-from sc1_service.commands import VersionFlag, make_app, run_app, with_settings
+from sc1_service.commands import VersionFlag, make_app, run_app, with_realtime, with_settings
 from sc1_service.health import read_status
+from sc1_service.realtime import Scheduling
 from sc1_service.transport import Endpoints, Transport
 
 log = logging.getLogger("sc1_service")
@@ -22,6 +23,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @with_settings
+@with_realtime
 def node(
     *,
     epochs: Annotated[
@@ -50,6 +52,7 @@ def node(
     busy_poll: Annotated[
         bool, typer.Option("--busy-poll", help="Spin instead of sleeping between epochs; takes a whole core.")
     ] = False,
+    scheduling: Scheduling,
     compile_only: Annotated[bool, typer.Option("--compile", help="Fill the kernel cache and exit.")] = False,
     health: Annotated[
         bool,
@@ -92,7 +95,7 @@ def node(
 
     warm_up()
     if not compile_only:
-        _serve(endpoints, settings, shed=shed, busy_poll=busy_poll, child=child)
+        _serve(endpoints, settings, scheduling, shed=shed, busy_poll=busy_poll, child=child)
 
 
 def _exit_at_once(number: int, frame: FrameType | None) -> None:
@@ -100,7 +103,15 @@ def _exit_at_once(number: int, frame: FrameType | None) -> None:
     os._exit(0)
 
 
-def _serve(endpoints: Endpoints, settings: Settings, *, shed: bool, busy_poll: bool, child: bool) -> None:
+def _serve(
+    endpoints: Endpoints,
+    settings: Settings,
+    scheduling: Scheduling,
+    *,
+    shed: bool,
+    busy_poll: bool,
+    child: bool,
+) -> None:
     from sc1_service.node import Node
     from sc1_service.selector import Selector
 
@@ -108,7 +119,7 @@ def _serve(endpoints: Endpoints, settings: Settings, *, shed: bool, busy_poll: b
     signals: list[int] = []
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
-    with Transport(endpoints) as transport:
+    with Transport(endpoints) as transport, scheduling.applied(spins=busy_poll):
         running = Node(selector, transport, serves=endpoints.streams, shed=shed, busy_poll=busy_poll)
         gc.freeze()
         gc.disable()

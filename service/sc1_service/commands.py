@@ -1,4 +1,4 @@
-"""What both command lines share: the app, its error handling, and the settings as flags."""
+"""What both command lines share: the app, its error handling, and the groups of flags."""
 
 import functools
 import inspect
@@ -13,6 +13,7 @@ from sc1_messages import PRESETS, InvalidMessage, Sc1Error, Settings
 from sc1_messages.codec import to_settings
 from sc1_messages.settings import SETTINGS, Setting, in_flags
 from sc1_messages.text import excerpt, printable
+from sc1_service.realtime import Scheduling, parse_cpus
 
 Command = Callable[..., None]
 
@@ -138,3 +139,18 @@ def settings_from_flags(values: dict[str, Any]) -> Settings:
 
 
 with_settings = settings_group("settings", _flag, settings_from_flags)
+
+
+def _scheduling(
+    realtime: Annotated[
+        bool,
+        typer.Option("--realtime", help="Use real-time scheduling and locked memory; needs the right to."),
+    ] = False,
+    cpu: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Run only on these CPUs, as in 3, 2,3 or 2-5.")
+    ] = None,
+) -> Scheduling:
+    return Scheduling(realtime, parse_cpus(cpu))
+
+
+with_realtime = option_group("scheduling", _scheduling)

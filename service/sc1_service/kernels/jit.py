@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from sc1_service.kernels.cache import KernelCache
+from sc1_service.kernels.cache import load_or_compile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +25,4 @@ def vector_kernel(function: F) -> F:
 
 def entry_point(function: F, *argument_types: Any) -> F:
     """Compile a kernel for Python to call, or load it from the cache. The call does not check its arrays."""
-    dispatcher = numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(F, dispatcher.compile(argument_types))
+    return cast(F, load_or_compile(function, argument_types, {"fastmath": {"contract"}, **_OPTIONS}))
