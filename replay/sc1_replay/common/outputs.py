@@ -1,8 +1,9 @@
-"""Checks on a file that is about to be written, made before any work is done."""
+"""Files that a command writes: checked before any work is done, and put in place whole."""
 
 import errno
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sc1_replay.common.errors import InputError
@@ -21,6 +22,21 @@ def check_output(path: Path, others: Iterable[Path | None] = ()) -> None:
 def unwritable(path: Path, error: OSError) -> InputError:
     remedy = "free some space or " if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
     return InputError(f"Cannot write {path} ({error.strerror or error}): {remedy}choose another path.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the path's place if the block ends well, and is removed otherwise."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.getpid()}.draft.{target.name[-50:]}")
+    try:
+        yield draft
+        draft.replace(target)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def make_folder(path: Path) -> None:
