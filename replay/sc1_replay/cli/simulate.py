@@ -22,12 +22,16 @@ def simulate(
     force: Annotated[bool, flag("--force", None, None, "Replace files that exist.")] = False,
 ) -> None:
     """Write the simulated sky as RINEX 3, and a formation as CSV."""
-    from sc1_replay.cli.terminal import waiting
+    from sc1_replay.cli.interruption import Interruption
+    from sc1_replay.cli.terminal import notify, waiting
     from sc1_replay.sources.scenario import open_scenario
     from sc1_replay.sources.simulated.export import write_simulation
 
     scenario = open_scenario(build_inputs(formation=formation, start=start, duration=duration, step=step))
-    with waiting("Writing the files"):
+    with Interruption() as interruption, waiting("Writing the files"):
         files = write_simulation(out, scenario.formation, scenario.times_gps_s, replace=force)
+    if interruption.exit_code:
+        notify("Stopped; no partial file is left.")
+        raise typer.Exit(interruption.exit_code)
     flags = " ".join(f"--{name} {shlex.quote(str(path))}" for name, path in files._asdict().items())
     typer.echo(f"Wrote the sky and both orbits. Replay them with:\n  sc1-replay run {printable(flags)}")

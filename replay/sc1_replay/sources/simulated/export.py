@@ -1,12 +1,13 @@
 """Writes a simulation as the files that `run` reads."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 from sc1_messages import KeplerRecord
 from sc1_replay.common.errors import InputError
-from sc1_replay.common.outputs import check_output, make_folder, unwritable
+from sc1_replay.common.outputs import check_output, make_folder, replacing
 from sc1_replay.common.timescales import format_time
 from sc1_replay.sources import Formation
 from sc1_replay.sources.simulated.rinex import rinex_lines
@@ -22,16 +23,21 @@ class SimulatedFiles(NamedTuple):
 def write_simulation(
     folder: Path, formation: Formation, times_gps_s: Sequence[float], *, replace: bool = False
 ) -> SimulatedFiles:
-    """The simulated sky as RINEX, and the two orbits as CSV."""
+    """The simulated sky as RINEX, and the two orbits as CSV. None appears until all are whole."""
     files = SimulatedFiles(folder / "sky.rnx", folder / "chief.csv", folder / "deputy.csv")
     make_folder(folder)
     for path in files:
         check_output(path)
         if path.exists() and not replace:
             raise InputError(f"{path} exists: choose another folder, or add --force to replace it.")
-    _write_lines(files.nav, rinex_lines(_records(times_gps_s[0], times_gps_s[-1])))
-    for spacecraft, path in enumerate((files.chief, files.deputy)):
-        _write_lines(path, _orbit_lines(formation, spacecraft, times_gps_s))
+    contents = (
+        rinex_lines(_records(times_gps_s[0], times_gps_s[-1])),
+        *(_orbit_lines(formation, spacecraft, times_gps_s) for spacecraft in (0, 1)),
+    )
+    with ExitStack() as drafts:
+        for path, lines in zip(files, contents, strict=True):
+            with drafts.enter_context(replacing(path)).open("w", encoding="ascii") as file:
+                file.writelines(f"{line}\n" for line in lines)
     return files
 
 
@@ -51,11 +57,3 @@ def _orbit_lines(formation: Formation, spacecraft: int, times_gps_s: Iterable[fl
             state = states[spacecraft]
             values = (*state.pos_ecef_m, *(state.vel_ecef_mps or ()))
             yield ",".join([format_time(t_gps_s), *(f"{value:.7f}" for value in values)])
-
-
-def _write_lines(path: Path, lines: Iterable[str]) -> None:
-    try:
-        with path.open("w", encoding="ascii") as file:
-            file.writelines(f"{line}\n" for line in lines)
-    except OSError as error:
-        raise unwritable(path, error) from error
