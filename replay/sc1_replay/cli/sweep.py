@@ -11,7 +11,7 @@ from sc1_replay.cli.interruption import Interruption
 from sc1_replay.cli.options import flag, with_inputs
 from sc1_replay.common.errors import InputError
 from sc1_replay.sources.inputs import Inputs
-from sc1_replay.studies.sweep.cases import BASE, as_flags, make_cases, spelled, values_of, varied
+from sc1_replay.studies.sweep.cases import BASE, as_flags, place_cases, spelled, values_of, varied_axes
 from sc1_service.commands import settings_group
 
 Lists = dict[str, list[str] | None]
@@ -20,9 +20,14 @@ _SHOWN = 10
 
 
 def _list_flag(row: Setting) -> object:
-    default = values_of(BASE)[row.key]
+    default = values_of(BASE).get(row.key, row.default)
+    metavar, remark = ("GROUPS", "; repeat the flag for more") if row.key == "bias_groups" else ("LIST", "")
     option = flag(
-        row.flag, "LIST", "Settings", f"{row.meaning}.", "none" if default is None else spelled(default)
+        row.flag,
+        metavar,
+        "Settings",
+        f"{row.meaning}{remark}.",
+        "none" if default is None else spelled(default),
     )
     return Annotated[list[str] | None, option]
 
@@ -71,7 +76,8 @@ def sweep(
         raise InputError("--jobs must be 1 or more.")
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs is for this machine, and --scheduler for a cluster: give only one.")
-    cases = make_cases(lists)
+    places = place_cases(lists)
+    cases = list(places)
     check_table_path(out, inputs.paths)
     plot = plot or out.with_suffix(".png")
     check_plot_path(plot, inputs.paths)
@@ -80,7 +86,7 @@ def sweep(
     for warning in warnings:
         notify(f"Warning: {warning}")
 
-    table = Table(out, workload.fingerprint(), resume=not force)
+    table = Table(out, workload.fingerprint(), resume=not force, reads_files=bool(inputs.paths))
     waiting_cases = [case for case in cases if not table.is_done(case)]
     done = len(cases) - len(waiting_cases)
     resumed = f"; {out} already has {done:,} of them" if done else ""
@@ -105,9 +111,9 @@ def sweep(
     table.rewrite(cases)
     results = {case: table.outcomes[case] for case in cases}
     failed = [case for case, outcome in results.items() if outcome.status != "ok"]
-    keys = varied(cases)
+    keys = varied_axes(list(places.values()))
     for case in failed[:_SHOWN]:
-        notify(f"Failed: {as_flags(case, keys) or 'the only case'}: {results[case].detail}")
+        notify(f"Failed: {as_flags(places[case], keys) or 'the only case'}: {results[case].detail}")
     if partial := sum(outcome.is_partial for outcome in results.values()):
         notify(f"Warning: in {counted(partial, 'case')} some epochs have no σ_h; the detail column says why.")
     for warning in [*dict.fromkeys(outcome.warning for outcome in results.values() if outcome.warning)][
@@ -115,7 +121,7 @@ def sweep(
     ]:
         notify(f"The node warns: {warning}")
     if len(failed) < len(cases):
-        write_plot(results, plot)
+        write_plot(results, plot, places)
     say(f"Wrote {out}" if len(failed) == len(cases) else f"Wrote {out} and {plot}")
     if failed:
         raise InputError(f"{len(failed):,} of {counted(len(cases), 'case')} failed; {out} says why for each.")

@@ -3,9 +3,11 @@
 import asyncio
 import logging
 import pickle
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from sc1_messages import Settings
@@ -16,6 +18,8 @@ from sc1_replay.studies.sweep.evaluation import Outcome, Workload, evaluate, fai
 
 _CONNECT_S = 5
 _WORKERS_S = 60
+_REPLACEMENT_S = 20  # a nanny takes a few seconds to start a worker again
+_CHECK_S = 0.5
 
 
 @contextmanager
@@ -66,18 +70,16 @@ async def _knock(address: str) -> None:
 
 
 def run_on_cluster(
-    workload: Workload, cases: Sequence[Settings], client: Any
+    workload: Workload, cases: Sequence[Settings], client: Any, notify: Callable[[str], None] = lambda _: None
 ) -> Generator[tuple[Settings, Outcome]]:
     """Outcomes as they come. Closing the generator cancels the cases that have not begun."""
-    from distributed import as_completed
-
     # Scattered data dies with its workers. A task stays with the scheduler, which can run it again.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, pickle.dumps(workload), pure=False)
     futures = {client.submit(evaluate, shared, case, pure=False): case for case in cases}
     try:
-        for future in as_completed(futures, loop=client.loop):
+        for future in _as_completed(list(futures), client, notify):
             if future.cancelled():
                 raise InputError("The cluster dropped the sweep: once it is back, run this again to resume.")
             try:
@@ -88,3 +90,33 @@ def run_on_cluster(
     finally:
         if client.status == "running":
             client.cancel(list(futures))
+
+
+def _as_completed(futures: list[Any], client: Any, notify: Callable[[str], None]) -> Iterator[Any]:
+    """Dask's own waits for ever once the last worker is dead."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    for _ in futures:
+        yield _next_done(done, client, notify)
+
+
+def _next_done(done: "SimpleQueue[Any]", client: Any, notify: Callable[[str], None]) -> Any:
+    deadline_s = None
+    while True:
+        with suppress(Empty):
+            return done.get(timeout=_CHECK_S)
+        if (lost := _lost_part(client)) is None:
+            deadline_s = None
+        elif deadline_s is None:
+            deadline_s = time.monotonic() + _REPLACEMENT_S
+            notify(f"The cluster has lost its {lost}; waiting up to {_REPLACEMENT_S} s for another.")
+        elif time.monotonic() > deadline_s:
+            raise InputError(f"The cluster has lost its {lost}: once it is back, run this again to resume.")
+
+
+def _lost_part(client: Any) -> str | None:
+    with suppress(OSError):
+        if client.status == "running":
+            return None if client.nthreads() else "last worker"
+    return "scheduler"

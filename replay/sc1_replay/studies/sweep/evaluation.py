@@ -73,6 +73,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     reference_changes: int | None = None
     detail: str | None = None
     warning: str | None = None
+    sigma_h_all_geomean_m: float | None = None
 
     @property
     def is_partial(self) -> bool:
@@ -125,6 +126,8 @@ def _statistics(solved: list[Selection]) -> Iterator[tuple[str, np.floating]]:
         yield f"{name}_p95_m", np.percentile(values_m, 95)
         # A plain mean is ruled by the epochs of ξ near zero. In a ratio of geometric means, ξ cancels.
         yield f"{name}_geomean_m", np.exp(np.log(values_m).mean())
+    if np.isfinite(all_m := series(solved, "sigma_h_all_m")).all():
+        yield "sigma_h_all_geomean_m", np.exp(np.log(all_m).mean())
     yield "rdop_median", np.median(series(solved, "rdop"))
     yield "visible_mean", np.mean([len(answer.visible) for answer in solved])
     yield "chosen_mean", np.mean([len(answer.satellites) for answer in solved])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sc1_messages import Settings
-from sc1_replay.studies.sweep.cases import Value, spelled, values_of, varied
+from sc1_replay.studies.sweep.cases import Place, Value, spelled, values_of, varied_axes
 from sc1_replay.studies.sweep.evaluation import Outcome
 from sc1_replay.views import charts
 
@@ -30,9 +30,11 @@ _NAMES = {
     "mask_deg": ("mask", "°"),
     "max_rdop": ("largest RDOP", ""),
     "budget_ms": ("budget", " ms"),
+    "noise_decay_deg": ("noise decay", "°"),
+    "antenna_roll_deg": ("antenna roll", "°"),
 }
 
-Point = tuple[dict[str, Value], Outcome]
+Point = tuple[Place, Outcome]
 
 
 class _Layout(NamedTuple):
@@ -46,13 +48,19 @@ class _Layout(NamedTuple):
 
 
 @charts.chart_style()
-def write_plot(outcomes: Mapping[Settings, Outcome], path: Path) -> None:
-    charts.save_figure(sweep_chart(outcomes), path)
+def write_plot(
+    outcomes: Mapping[Settings, Outcome], path: Path, places: Mapping[Settings, Place] | None = None
+) -> None:
+    charts.save_figure(sweep_chart(outcomes, places), path)
 
 
-def sweep_chart(outcomes: Mapping[Settings, Outcome]) -> Figure:
-    layout = _layout(outcomes)
-    rows = _grouped(((values_of(case), outcome) for case, outcome in outcomes.items()), layout.rows)
+def sweep_chart(
+    outcomes: Mapping[Settings, Outcome], places: Mapping[Settings, Place] | None = None
+) -> Figure:
+    """Without `places`, each setting that varies is an axis."""
+    own = [places[case] if places and len(places) > 1 else values_of(case) for case in outcomes]
+    layout = _layout(own)
+    rows = _grouped(zip(own, outcomes.values(), strict=True), layout.rows)
     shown = list(rows.items())[:_MAX_ROWS]
     figure = charts.new_figure(1.0 + 2.9 * len(shown))
     grid = figure.subplots(len(shown), len(_FIGURES), sharex=True, sharey="col", squeeze=False)
@@ -79,9 +87,8 @@ def sweep_chart(outcomes: Mapping[Settings, Outcome]) -> Figure:
     return figure
 
 
-def _layout(cases: Iterable[Settings]) -> _Layout:
-    cases = list(cases)
-    values = varied(cases) or {"criterion": [cases[0].select.criterion]}
+def _layout(places: list[Place]) -> _Layout:
+    values = varied_axes(places) or {"criterion": [places[0]["criterion"]]}
     along = max(values, key=lambda key: (not isinstance(values[key][0], str), len(values[key])))
     rest = sorted(
         (key for key in values if key != along), key=lambda key: (key != "criterion", -len(values[key]))

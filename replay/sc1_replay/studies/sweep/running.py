@@ -26,6 +26,6 @@ def outcomes_of(
     else:
         with (
             connected(scheduler, notify) as client,
-            closing(run_on_cluster(workload, cases, client)) as outcomes,
+            closing(run_on_cluster(workload, cases, client, notify)) as outcomes,
         ):
             yield outcomes
