@@ -1,6 +1,7 @@
 """The client for simulators."""
 
 import copy
+import os
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,24 +11,29 @@ from typing import Any, Self
 from msgspec import structs
 
 from sc1_messages.answers import Selection, Status
-from sc1_messages.codec import decode_selection, encode
+from sc1_messages.codec import encode
 from sc1_messages.epoch import Chief, Deputy, Epoch
-from sc1_messages.errors import InvalidMessage, NodeUnreachable
+from sc1_messages.errors import InvalidMessage
 from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS, DEFAULT_STREAM, VERSION
-from sc1_messages.link import DEFAULT_TIMEOUT_S, Link, check_timeout
+from sc1_messages.link import DEFAULT_TIMEOUT_S, DirectLink, Link, Reply, check_timeout
+from sc1_messages.lockstep import MAX_REPEATS as MAX_REPEATS
+from sc1_messages.lockstep import Lockstep
 from sc1_messages.resending import RecordLike, Resender
-from sc1_messages.settings import Radar, Select
-from sc1_messages.text import excerpt
+from sc1_messages.settings import PRESETS, Radar, Receiver, Select
+from sc1_messages.text import excerpt, printable
 
-MAX_REPEATS = 3
+Fields = dict[str, Any]
 
 
-class Client:
+class Client(Lockstep[Fields]):
     """One stream of epochs to one node.
 
     Give it the whole sky with every epoch, or only the changes. It numbers the epochs, sends the node only
-    what the node lacks, and sends everything again after a loss or a restart. The arguments are Link's.
+    what the node lacks, and sends everything again after a loss or a restart.
     Threads take turns in `step`; `send` and `receive` are for one thread.
+
+    With `explain`, every answer has `sky` and `settings`. With `stamp`, every epoch carries the time at which
+    it was sent, and its budget counts from then. The other arguments are Link's.
     """
 
     def __init__(
@@ -41,38 +47,53 @@ class Client:
         insecure: bool = False,
         record: Path | str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
+        explain: bool = False,
+        stamp: bool = False,
     ) -> None:
-        self._adopt(
-            Link(
-                send,
-                receive,
-                stream=stream,
-                keys=keys,
-                bind=bind,
-                insecure=insecure,
-                record=record,
-                timeout_s=timeout_s,
-            )
+        link = Link(
+            send,
+            receive,
+            stream=stream,
+            keys=keys,
+            bind=bind,
+            insecure=insecure,
+            record=record,
+            timeout_s=timeout_s,
         )
+        try:
+            self._adopt(link, explain, stamp)
+        except BaseException:
+            link.close()
+            raise
 
     @classmethod
-    def over(cls, link: Link) -> Self:
+    def over(cls, link: Link, *, explain: bool = False, stamp: bool = False) -> Self:
         """A client on a link that is already open. Closing the client closes the link."""
         client = cls.__new__(cls)
-        client._adopt(link)
+        client._adopt(link, explain, stamp)
         return client
 
-    def _adopt(self, link: Link) -> None:
-        self.link = link
-        self.repeats = 0
-        self._resender = Resender()
-        self._next_seq = 0
-        self._answered_seq = -1
+    def _adopt(self, link: Link, explain: bool, stamp: bool) -> None:
+        check_features(link, explain=explain, stamp=stamp)
+        self._attach(link, Resender())
+        self._explain, self._stamp = explain, stamp
+        self._direct = link if isinstance(link, DirectLink) else None
+        # Not from `random`, which Monte Carlo runs seed.
+        self._name = os.urandom(8).hex()
+        # What the last epoch was signed with. After a restart, the node may be one that takes no `sender`.
+        self._signature: str | None = None
+        self._answered_seq = self._reset_seq = -1
         self._turn = threading.Lock()
 
     @property
     def status(self) -> Status:
         return self.link.status
+
+    def reset(self) -> None:
+        """Start afresh, as for a new simulation: the next epoch inherits neither the sky nor a held set."""
+        self.link.check_open()
+        with self._turn:
+            self._resender.forget(self._tries)
 
     def step(
         self,
@@ -84,10 +105,17 @@ class Client:
         tracked: Iterable[str] | None = None,
         radar: Radar | Mapping[str, Any] | None = None,
         select: Select | Mapping[str, Any] | None = None,
+        receiver: Receiver | Mapping[str, Any] | str | None = None,
+        boresights_ecef: Iterable[Iterable[float] | None] | None = None,
+        noise_factors: Mapping[str, float] | None = None,
+        explain: bool = False,
         tag: int | str | None = None,
         timeout_s: float | None = None,
     ) -> Selection:
-        """Send one epoch and wait for its answer; see `step_epoch`."""
+        """Send one epoch and wait for its answer; see `step_epoch`.
+
+        `receiver` may name one of PRESETS. `boresights_ecef` is the chief's antenna axis and the deputy's.
+        """
         given = {
             "t_gps_s": t_gps_s,
             "chief": chief,
@@ -97,109 +125,145 @@ class Client:
             "radar": radar,
             "select": select,
             "tag": tag,
+            "receiver": receiver,
+            "noise_factors": noise_factors,
+            "explain": explain,
         }
+        if isinstance(receiver, str):
+            given |= _with_preset(receiver, select)
+        if boresights_ecef is not None:
+            given |= _with_boresights(boresights_ecef, chief, deputy)
         return self.step_epoch(given, timeout_s)
 
-    def step_epoch(self, epoch: Epoch | Mapping[str, Any], timeout_s: float | None = None) -> Selection:
-        """Send one epoch and wait for an answer that was made from the whole sky. Its `seq` is replaced.
+    def step_epoch(
+        self, epoch: Epoch | Mapping[str, Any], timeout_s: float | None = None, *, reply: Reply | None = None
+    ) -> Selection:
+        """Send one epoch and wait for an answer that was made from the whole sky.
 
-        A refusal comes back as an answer. NodeUnreachable is raised after three repeats, or once
-        `timeout_s` has passed in all; the client can be used again afterwards.
+        Its `seq` and `sender` are replaced. A refusal comes back as an answer. NodeUnreachable is raised
+        after three repeats, or once `timeout_s` has passed in all; the client can be used again afterwards.
+        `reply` is called with the answer first: inline, before that is recorded, published or counted.
         """
         timeout_s = self.link.timeout_s if timeout_s is None else check_timeout(timeout_s)
         fields = _fields_of(epoch)
+        self.link.check_open()  # before the lock, which fork() may have copied while it was held
         with self._turn:
             # Whatever came before the epoch went out cannot be its answer.
-            while (payload := self.link.receive(0.0)) is not None:
-                if self._is_in_turn(early := decode_selection(payload)):
+            while early := self.link.receive_answer(0.0):
+                if self._is_in_turn(early):
                     self._resender.observe(early)
             before_reset = copy.copy(self._resender) if "reset" in fields else None
-            answer = self._exchange(self._take(fields), timeout_s)
+            if self._direct:
+                answer = self._exchange_directly(self._direct, self._take(fields), reply)
+            else:
+                answer = _unsigned(self._exchange(self._take(fields), timeout_s))
             if before_reset and answer.status == "rejected":
                 self._resender = before_reset
                 self._resender.doubt()
+            if reply and not self._direct:
+                reply(answer)
             return answer
 
-    def _exchange(self, fields: dict[str, Any], timeout_s: float) -> Selection:
-        started_s = time.monotonic()
-        first_seq = self._next_seq
-        for repeat in range(MAX_REPEATS + 1):
-            if repeat:
-                self.repeats += 1
-                self._resender.doubt()
-                self.link.wait_open(timeout_s, spent_s=time.monotonic() - started_s)
-            self._send(fields)
-            share_s = (started_s + timeout_s - time.monotonic()) / (MAX_REPEATS + 1 - repeat)
-            if answer := self._await(fields, first_seq, share_s):
-                return answer
-        self._resender.doubt()
-        raise NodeUnreachable(
-            f"The node gave no usable answer in {MAX_REPEATS + 1} tries within {timeout_s:.3g} s: "
-            "check that it runs and that no other sender uses this stream, or allow more time."
-        )
+    def _exchange_directly(self, link: DirectLink, fields: Fields, reply: Reply | None) -> Selection:
+        try:
+            answer = link.exchange(self._pack(fields), reply)
+        except BaseException:
+            self._resender.doubt()
+            raise
+        self._resender.observe(answer)
+        return answer
 
-    def _await(self, fields: dict[str, Any], first_seq: int, wait_s: float) -> Selection | None:
-        """The answer to any try from `first_seq` on, or None if the epoch must be repeated."""
+    def _await(self, epoch: Fields, first_try: int, wait_s: float) -> Selection | None:
         deadline_s = time.monotonic() + wait_s
         undisturbed = True
-        while (payload := self.link.receive(wait_s)) is not None:
-            answer = decode_selection(payload)
-            if not self._is_in_turn(answer, fields if (answer.seq or 0) >= first_seq else None):
+        while answer := self.link.receive_answer(wait_s):
+            if not self._is_in_turn(answer, epoch if (answer.seq or 0) >= first_try else None):
                 undisturbed = False
             else:
-                whole = self._resender.observe(answer) and (undisturbed or answer.status == "rejected")
-                if self._answered_seq >= first_seq and whole:
+                # A reset brings its own sky, so what others sent before it does not matter.
+                stands_alone = answer.sender is not None and answer.seq == self._reset_seq
+                is_sound = undisturbed or stands_alone or answer.status == "rejected"
+                if self._resender.observe(answer) and is_sound and self._answered_seq >= first_try:
                     return answer
-                if self._answered_seq == self._next_seq - 1:
+                if self._answered_seq == self._tries - 1:
                     return None
             if (wait_s := deadline_s - time.monotonic()) <= 0:
                 return None
         return None
 
-    def _is_in_turn(self, answer: Selection, sent: dict[str, Any] | None = None) -> bool:
+    def _is_in_turn(self, answer: Selection, sent: Fields | None = None) -> bool:
         """Whether it is the next answer of ours. Any other, as to a second sender, puts the sky in doubt."""
+        if not self._may_be_ours(answer):
+            self._meet_foreign()
+            return False
+        # A node that echoes no sender leaves only these signs.
         is_echo = (
             sent is None
+            or answer.sender is not None
             or answer.status == "rejected"
             or (answer.t_gps_s, answer.tag) == (sent.get("t_gps_s"), sent.get("tag"))
         )
-        if is_echo and answer.seq is not None and self._answered_seq < answer.seq < self._next_seq:
+        if is_echo and answer.seq is not None and self._answered_seq < answer.seq < self._tries:
             self._answered_seq = answer.seq
             return True
-        self._resender.start_over(self._next_seq)
+        self._resender.start_over(self._tries)
         return False
+
+    def _may_be_ours(self, answer: Selection) -> bool:
+        return answer.sender in (self._signature, self._name) or answer.status == "rejected"
 
     def send(self, epoch: Epoch | Mapping[str, Any]) -> int:
         """Send one epoch without waiting, and return the `seq` that it was given."""
         return self._send(self._take(_fields_of(epoch)))
 
     def receive(self, timeout_s: float = 0.0) -> Selection | None:
-        """The next answer, or None. After a loss it may stem from a partial sky, until the next epoch."""
-        payload = self.link.receive(timeout_s)
-        if payload is None:
-            return None
-        answer = decode_selection(payload)
-        self._resender.observe(answer)
-        return answer
+        """The next answer, or None. After a loss it may stem from a partial sky, until the next epoch.
 
-    def _take(self, fields: dict[str, Any]) -> dict[str, Any]:
+        Answers to other senders are passed over.
+        """
+        deadline_s = time.monotonic() + check_timeout(timeout_s)
+        while answer := self.link.receive_answer(timeout_s):
+            # A client that has sent nothing is a listener, and hears all.
+            if not self._tries or self._may_be_ours(answer):
+                self._resender.observe(answer)
+                return _unsigned(answer)
+            self._meet_foreign()
+            timeout_s = max(deadline_s - time.monotonic(), 0.0)
+        return None
+
+    def _take(self, fields: Fields) -> Fields:
         """Hand the epoch's sky to the resender, and return its other fields."""
         if fields.pop("reset", False):
-            self._resender.forget(self._next_seq)
+            self._resender.forget(self._tries)
         self._resender.offer(fields.pop("ephemerides", ()))
         return fields
 
-    def _send(self, fields: dict[str, Any]) -> int:
-        seq = self._next_seq
-        # Counted first: if the epoch cannot be packed, the node sees a jump and the sky is sent again.
-        self._next_seq += 1
-        message = {"seq": seq, **fields}
+    def _send(self, epoch: Fields) -> int:
+        try:
+            self.link.send(self._pack(epoch))
+        except BaseException:
+            self._resender.doubt()
+            raise
+        return self._tries - 1
+
+    def _pack(self, fields: Fields) -> bytes:
+        seq = self._tries
+        self._tries += 1
+        message: Fields = {"seq": seq}
+        if not self._direct:
+            self._signature = self._name if "sender" in self.link.features else None
+            if self._signature:
+                message["sender"] = self._signature
+        message |= fields
         if self._resender.needs_reset:
-            message["reset"] = True
+            message["reset"], self._reset_seq = True, seq
         if records := self._resender.outgoing(seq):
             message["ephemerides"] = records
-        self.link.send(encode(message))
-        return seq
+        if self._explain:
+            message["explain"] = True
+        if self._stamp:
+            message.setdefault("sent_unix_s", time.time())
+        return encode(message)
 
     def close(self) -> None:
         self.link.close()
@@ -211,19 +275,67 @@ class Client:
         self.close()
 
 
-def _fields_of(epoch: Epoch | Mapping[str, Any]) -> dict[str, Any]:
+def check_features(link: Link, *, explain: bool, stamp: bool) -> None:
+    """Raise if the node would refuse every epoch for what is asked here."""
+    for name, key, is_asked in (("explain", "explain", explain), ("stamp", "sent_unix_s", stamp)):
+        if is_asked and key not in link.features:
+            raise InvalidMessage(
+                f"The node runs sc1-node {printable(link.status.software)}, which does not take {key}: "
+                f"upgrade it, or do without {name}."
+            )
+
+
+def _unsigned(answer: Selection) -> Selection:
+    """The signature has done its job, and would make equal answers of two clients differ."""
+    return answer if answer.sender is None else structs.replace(answer, sender=None)
+
+
+def _fields_of(epoch: Epoch | Mapping[str, Any]) -> Fields:
     """Checks only what the client itself uses, and leaves the rest to the node."""
     if isinstance(epoch, Epoch):
         epoch = structs.asdict(epoch)
     elif not isinstance(epoch, Mapping):
         raise InvalidMessage(f"The epoch is {excerpt(epoch)}: it must be an Epoch or a mapping.")
-    fields: dict[str, Any] = {"v": VERSION}
-    fields |= {key: value for key, value in epoch.items() if value is not None and key != "seq"}
+    fields: Fields = {"v": VERSION}
+    fields |= {key: value for key, value in epoch.items() if value is not None}
+    fields.pop("seq", None)
+    fields.pop("sender", None)
+    if fields.get("explain") is False:
+        del fields["explain"]  # a node of 0.1 would refuse the key
     if (reset := fields.pop("reset", False)) not in (True, False):
         raise InvalidMessage(f"reset is {excerpt(reset)}: it must be true or false.")
     records = fields.get("ephemerides", ())
-    if isinstance(records, Mapping) or not isinstance(records, Iterable):
+    if type(records) is not tuple and (isinstance(records, Mapping) or not isinstance(records, Iterable)):
         raise InvalidMessage(f"ephemerides is {excerpt(records)}: it must be a list of records.")
-    if isinstance(fields.get("tracked"), Iterator):
+    if "tracked" in fields and isinstance(fields["tracked"], Iterator):
         fields["tracked"] = tuple(fields["tracked"])  # a repeat needs it again
     return fields | {"reset": True} if reset else fields
+
+
+def _as_map(name: str, value: object) -> Fields:
+    if isinstance(value, Chief | Deputy | Select):
+        value = structs.asdict(value)
+    if not isinstance(value, Mapping):
+        raise InvalidMessage(f"{name} is {excerpt(value)}: it must be a {name.title()} or a mapping.")
+    return {key: item for key, item in value.items() if item is not None}
+
+
+def _with_preset(name: str, select: Select | Mapping[str, Any] | None) -> Fields:
+    if name not in PRESETS:
+        raise InvalidMessage(f"receiver is {excerpt(name)}: name {' or '.join(PRESETS)}, or give a Receiver.")
+    preset = PRESETS[name]
+    chosen = _as_map("select", preset.select) | _as_map("select", select or {})
+    return {"receiver": preset.receiver, "select": chosen}
+
+
+def _with_boresights(boresights_ecef: Iterable[object], chief: object, deputy: object) -> Fields:
+    pair = tuple(boresights_ecef) if isinstance(boresights_ecef, Iterable) else ()
+    if len(pair) != 2:
+        raise InvalidMessage(
+            "boresights_ecef must be two vectors, the chief's and the deputy's, or None for either."
+        )
+    return {
+        name: _as_map(name, spacecraft) | {"boresight_ecef": boresight}
+        for name, spacecraft, boresight in zip(("chief", "deputy"), (chief, deputy), pair, strict=True)
+        if boresight is not None
+    }

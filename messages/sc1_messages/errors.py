@@ -13,6 +13,10 @@ class NodeUnreachable(Sc1Error, TimeoutError):
     """No node answered in time."""
 
 
+class NodeEnded(NodeUnreachable):
+    """The node is known to have ended, so that waiting for it is in vain."""
+
+
 class AccessError(Sc1Error):
     """An address or a key cannot be used."""
 

@@ -1,14 +1,17 @@
 """A sender's or listener's sockets to one node. It moves bytes; the client gives them meaning."""
 
 import math
+import os
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
 import zmq
 
-from sc1_messages.answers import Status
-from sc1_messages.codec import decode_status
+from sc1_messages.answers import Selection, Status
+from sc1_messages.codec import decode_selection, decode_status
 from sc1_messages.errors import AccessError, InvalidMessage, NodeUnreachable
 from sc1_messages.keys import secure_client
 from sc1_messages.limits import (
@@ -24,6 +27,9 @@ from sc1_messages.topics import EPOCH_PREFIX, SELECTION_PREFIX, STATUS_TOPIC, ep
 
 DEFAULT_TIMEOUT_S = 10.0
 _LONGEST_WAIT_MS = 3_600_000
+WATCH_EVERY_S = 0.2
+
+Reply = Callable[[Selection], object]
 
 
 class Link:
@@ -32,6 +38,10 @@ class Link:
     `send=None` makes a listener, and `stream=None` hears every stream. `bind` suits a node that runs
     with --connect. `keys` is a client's key folder. `record` names a file for all that crosses the link.
     """
+
+    # Called now and then during a wait. Whoever knows that the node has ended raises from it.
+    watchdog: Callable[[], None] | None = None
+    _recorder: Recorder | None = None
 
     def __init__(
         self,
@@ -45,16 +55,14 @@ class Link:
         record: Path | str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
     ) -> None:
-        self.stream = stream
-        self.timeout_s = check_timeout(timeout_s)
+        self._begin(stream, timeout_s)
         self._addresses = send, receive
         self._keys = None if keys is None else Path(keys)
-        self._topic = EPOCH_PREFIX + b"/" if stream is None else epoch_topic(stream)
         self._subscriptions: set[bytes] = set()
         self._status_payload = b""
-        self._heard = self._is_closed = False
+        self._features: tuple[str, ...] | None = None
+        self._heard = False
         self._wait_ms = -1
-        self._recorder: Recorder | None = None
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
             self._out = None if send is None else self._open_out(send, bind, insecure)
@@ -65,6 +73,14 @@ class Link:
         except BaseException:
             self.close()
             raise
+
+    def _begin(self, stream: str | None, timeout_s: float) -> None:
+        """The state that a link has with or without sockets."""
+        self.stream = stream
+        self.timeout_s = check_timeout(timeout_s)
+        self._topic = EPOCH_PREFIX + b"/" if stream is None else epoch_topic(stream)
+        self._is_closed = False
+        self._pid = os.getpid()
 
     def _socket(self, kind: int) -> zmq.Socket[bytes]:
         socket = new_socket(self._context, kind)
@@ -94,11 +110,19 @@ class Link:
         """The newest status that `receive` or `wait_open` came across."""
         return decode_status(self._status_payload)
 
+    @property
+    def features(self) -> tuple[str, ...]:
+        """That status's `features`, cheaply enough to ask for every epoch."""
+        if self._features is None:
+            self._features = self.status.features
+        return self._features
+
     def wait_open(self, timeout_s: float, spent_s: float = 0.0) -> None:
         """Return once the node listens and is heard, which is at once unless the connection was lost.
 
         `spent_s` is the part of the timeout that the caller has already waited.
         """
+        self.check_open()
         deadline_s = time.monotonic() + timeout_s - spent_s
         poller = zmq.Poller()
         for socket in filter(None, (self._out, self._in)):
@@ -109,17 +133,18 @@ class Link:
             left_s = deadline_s - time.monotonic()
             if left_s <= 0:
                 raise NodeUnreachable(self._why_closed(timeout_s))
-            if self._in in dict(poller.poll(_to_ms(left_s))):
+            if self._in in dict(poller.poll(self._to_ms(left_s))):
                 self._next_answer(0)
+            elif self.watchdog:
+                self.watchdog()
 
     def send(self, payload: bytes, topic: bytes | None = None) -> None:
         """Send an epoch's bytes on the link's stream, or under another topic."""
         topic = topic or self._topic
-        self._check_open()
+        self.check_open()
         if self._out is None:
             raise AccessError("This link only listens: give it the address to send to.")
-        if len(payload) > MAX_FRAME_BYTES:
-            raise InvalidMessage(f"The message has {len(payload):,} bytes, which would drop the connection.")
+        check_size(payload)
         self._out.send(topic, SNDMORE)
         self._out.send(payload)
         if self._recorder:
@@ -127,17 +152,39 @@ class Link:
 
     def receive(self, timeout_s: float) -> bytes | None:
         """The next answer's bytes, or None if none comes in time."""
-        self._check_open()
+        self.check_open()
         deadline_s = time.monotonic() + check_timeout(timeout_s)
-        while (payload := self._next_answer(_to_ms(timeout_s))) is None:
+        while (payload := self._next_answer(self._to_ms(timeout_s))) is None:
+            if self.watchdog and timeout_s > 0:
+                self.watchdog()
             timeout_s = deadline_s - time.monotonic()
             if timeout_s <= 0 and not self._in.poll(0):
                 return None
         return payload
 
-    def _check_open(self) -> None:
+    def receive_answer(self, timeout_s: float) -> Selection | None:
+        """`receive`, decoded."""
+        payload = self.receive(timeout_s)
+        return None if payload is None else decode_selection(payload)
+
+    def check_open(self) -> None:
+        """Raise if the link was closed, or belongs to another process."""
         if self._is_closed:
             raise AccessError("This connection to the node was closed: open a new one.")
+        if self._is_inherited():
+            raise AccessError(
+                "This connection to the node was opened before fork(), and works only in the parent: "
+                "open a new one in each process, on a stream of its own."
+            )
+
+    def _is_inherited(self) -> bool:
+        # ZeroMQ's threads do not survive fork(), and its calls then spin for ever.
+        return self._pid != os.getpid()
+
+    def _to_ms(self, seconds: float) -> int:
+        # ZeroMQ truncates to whole milliseconds, and a wait of 0 would spin.
+        longest_ms = WATCH_EVERY_S * 1e3 if self.watchdog else _LONGEST_WAIT_MS
+        return math.ceil(min(max(seconds * 1e3, 0), longest_ms))
 
     def _next_answer(self, wait_ms: int) -> bytes | None:
         """Take one message. A status is kept rather than returned."""
@@ -150,7 +197,7 @@ class Link:
         if len(frames) != 1:
             return None
         if topic == STATUS_TOPIC:
-            self._status_payload, self._heard = frames[0], True
+            self._status_payload, self._features, self._heard = frames[0], None, True
             return None
         if self._recorder:
             self._recorder.write(topic, frames[0])
@@ -196,9 +243,13 @@ class Link:
 
     def close(self) -> None:
         self._is_closed = True
-        self._context.destroy(linger=0)
+        if not self._is_inherited():
+            self._hang_up()
         if self._recorder:
             self._recorder.close()
+
+    def _hang_up(self) -> None:
+        self._context.destroy(linger=0)
 
     def __enter__(self) -> Self:
         return self
@@ -207,12 +258,20 @@ class Link:
         self.close()
 
 
+class DirectLink(Link, ABC):
+    """A link that makes each answer within the call, so that nothing is lost and nobody else sends."""
+
+    @abstractmethod
+    def exchange(self, payload: bytes, reply: Reply | None = None) -> Selection:
+        """The answer to an epoch's bytes. `reply` gets it before it is recorded, published or counted."""
+
+
+def check_size(payload: bytes) -> None:
+    if len(payload) > MAX_FRAME_BYTES:
+        raise InvalidMessage(f"The message has {len(payload):,} bytes, which would drop the connection.")
+
+
 def check_timeout(timeout_s: float) -> float:
     if timeout_s is None or math.isnan(timeout_s):
         raise InvalidMessage(f"timeout_s is {timeout_s}: give seconds, or math.inf to wait for ever.")
     return timeout_s
-
-
-def _to_ms(seconds: float) -> int:
-    # ZeroMQ truncates to whole milliseconds, and a wait of 0 would spin.
-    return math.ceil(min(max(seconds * 1e3, 0), _LONGEST_WAIT_MS))

@@ -67,11 +67,13 @@ class Recorder:
         if not self._path.stat().st_size:
             self._append(b"")
 
-    def write(self, topic: bytes, payload: bytes) -> None:
-        self._append(self._record(topic, payload))
+    def write(self, topic: bytes, payload: bytes, ago_ns: int = 0) -> None:
+        """`ago_ns` is how long ago the message crossed the link."""
+        self._append(self._record(topic, payload, ago_ns))
 
-    def _record(self, topic: bytes, payload: bytes) -> bytes:
-        body = _RECORD.pack(time.monotonic_ns() - self._start_ns, len(topic), len(payload)) + topic + payload
+    def _record(self, topic: bytes, payload: bytes, ago_ns: int = 0) -> bytes:
+        elapsed_ns = max(time.monotonic_ns() - ago_ns - self._start_ns, 0)
+        body = _RECORD.pack(elapsed_ns, len(topic), len(payload)) + topic + payload
         return body + _CHECKSUM.pack(zlib.crc32(body))
 
     def close(self) -> None:

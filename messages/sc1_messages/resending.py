@@ -13,17 +13,34 @@ RecordLike = Ephemeris | Mapping[str, Any]
 WHOLE_SKY_EVERY = 500
 
 
+class StateWatch:
+    """Tells from a stream's answers when the node has lost its state, as it does in a restart."""
+
+    def __init__(self) -> None:
+        self.losses = 0
+        self._state_id: str | None = None
+
+    def is_lost(self, answer: Selection) -> bool:
+        """Whether this answer is the first from a new state. Give it each answer once, in order."""
+        if answer.state_id == self._state_id or answer.state_id is None:
+            return False
+        was_known, self._state_id = self._state_id is not None, answer.state_id
+        self.losses += was_known
+        return was_known
+
+
 class Resender:
     """Keeps the sky that the node should hold, and decides when all of it must go out again."""
 
-    def __init__(self) -> None:
+    def __init__(self, whole_sky_every: float = WHOLE_SKY_EVERY) -> None:
         self.needs_reset = True
+        self._whole_sky_every = whole_sky_every
         self._held: dict[str, Ephemeris] = {}
         self._last_offer: tuple[RecordLike, ...] | None = None
         self._changed: dict[str, Ephemeris] = {}
         self._surplus: list[RecordLike] = []
         self._spoilt: tuple[RecordLike, ...] = ()
-        self._state_id: str | None = None
+        self._state = StateWatch()
         self._in_doubt = True
         self._whole_seq = -1
         self._reset_from_seq = 0
@@ -81,9 +98,11 @@ class Resender:
         """The records for the epoch with this number."""
         if self._spoilt:
             return self._spoilt  # as they were given, so that the refusal names the caller's own index
-        if self._in_doubt or self.needs_reset or seq - self._whole_seq >= WHOLE_SKY_EVERY:
+        if self._in_doubt or self.needs_reset or seq - self._whole_seq >= self._whole_sky_every:
             self._in_doubt, self._whole_seq = False, seq
             self._changed = dict(self._held)
+        elif not (self._changed or self._surplus):
+            return ()
         records = (*self._changed.values(), *self._surplus)
         self._changed.clear()
         return records
@@ -99,9 +118,7 @@ class Resender:
             return True
         if answer.seq >= self._reset_from_seq:
             self.needs_reset = False
-        restarted = self._state_id not in (None, answer.state_id)
-        self._state_id = answer.state_id
-        if not (restarted or answer.missed) or answer.seq == self._whole_seq:
+        if not (self._state.is_lost(answer) or answer.missed) or answer.seq == self._whole_seq:
             return True
         # A whole sky that went out after this epoch mends the loss, or its own loss will show.
         self._in_doubt |= answer.seq > self._whole_seq

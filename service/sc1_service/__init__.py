@@ -1,17 +1,23 @@
-"""The node. `Selector` is the same thing without sockets."""
+"""The node. `Selector` is the same thing without sockets, and `InlineClient` a client with one inside."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sc1_messages.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from sc1_service.child import ChildNode
+    from sc1_service.inline import InlineClient, InlineLink
     from sc1_service.selector import Selector
 
-__all__ = ["Selector"]
+__all__ = ["ChildNode", "InlineClient", "InlineLink", "Selector"]
 
-
-def __getattr__(name: str) -> Any:
-    # On first use, since loading the kernels takes a second and --help should not.
-    if name == "Selector":
-        from sc1_service.selector import Selector
-
-        return Selector
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# Loading the kernels takes a second, and --help should not.
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "ChildNode": "sc1_service.child",
+        "InlineClient": "sc1_service.inline",
+        "InlineLink": "sc1_service.inline",
+        "Selector": "sc1_service.selector",
+    },
+)

@@ -22,11 +22,29 @@ Receive = Annotated[
 Bind = Annotated[bool, flag("--bind", None, "Node", "Bind --send, for a node started with --connect.")]
 Stream = Annotated[str, flag("--stream", "NAME", "Node", "The stream: one name for each formation.")]
 Keys = Annotated[Path | None, flag("--keys", "DIR", "Node", "A client's folder from `sc1-replay keys`.")]
+EitherKeys = Annotated[
+    Path | None,
+    flag("--keys", "DIR", "Node", "A client's folder from `sc1-replay keys`; with --publish, the node's."),
+]
 Insecure = Annotated[
     bool, flag("--insecure", None, "Node", "Allow an address beyond loopback without --keys.")
 ]
 Wait = Annotated[
     str, flag("--wait", "DURATION", "Node", "How long to wait for a node that is late or has gone quiet.")
+]
+Inline = Annotated[
+    bool, flag("--inline", None, "Node", "Choose in this process, with no node and no socket; faster.")
+]
+Publish = Annotated[
+    str | None,
+    flag("--publish", "ADDR", "Node", "With --inline: publish answers and status there, for listeners."),
+]
+Explain = Annotated[
+    bool, flag("--explain", None, "Output", "Have each answer carry its sky and its settings.")
+]
+Stamp = Annotated[
+    bool,
+    flag("--stamp", None, "Node", "Send each epoch's time of sending, from which its budget then counts."),
 ]
 Record = Annotated[
     Path | None, flag("--record", "FILE", "Output", "Keep every epoch and answer, for `sc1-replay play`.")
@@ -38,14 +56,20 @@ def build_connection(
     receive: Receive = None,
     bind: Bind = False,
     stream: Stream = DEFAULT_STREAM,
-    keys: Keys = None,
+    keys: EitherKeys = None,
     insecure: Insecure = False,
     wait: Wait = DEFAULT_WAIT,
     record: Record = None,
+    inline: Inline = False,
+    publish: Publish = None,
+    explain: Explain = False,
+    stamp: Stamp = False,
 ) -> Connection:
-    if (send is None) != (receive is None):
+    if (send is None) != (receive is None) and not inline:
         raise InputError("Give both --send and --receive for a running node, or neither to have one started.")
-    if send is None and (bind or keys):
+    if inline and keys and publish is None:
+        raise InputError("With --inline, --keys guard only what is published: give --publish too.")
+    if send is None and (bind or keys) and not (inline or publish):
         raise InputError("--bind and --keys are for a running node: give its --send and --receive too.")
     wait_s = parsed("--wait", parse_duration_s, wait)
     return Connection(
@@ -57,6 +81,10 @@ def build_connection(
         insecure=insecure,
         record=record,
         wait_s=wait_s,
+        inline=inline,
+        publish=publish,
+        explain=explain,
+        stamp=stamp,
     )
 
 

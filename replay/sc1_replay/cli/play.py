@@ -54,7 +54,7 @@ def play(
     playback = Playback(script, player, check=check)
     with (
         outcome.gathering(playback.rows),
-        waiting_for(connection, player.connected(script.node_flags())) as link,
+        waiting_for(connection, player.connected(defaults=script.defaults)) as link,
         progress(script.epochs) as advance,
     ):
         if others := playback.other_defaults(link.status):

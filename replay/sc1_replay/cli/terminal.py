@@ -66,6 +66,8 @@ def waiting_for(connection: Connection, opening: AbstractContextManager[Opened])
     with ExitStack() as stack:
         with waiting("Starting a node" if connection.receive is None else running):
             opened = stack.enter_context(opening)
+        if address := getattr(opened, "publish_address", None):
+            notify(f"Publishing at {address}.")
         yield opened
 
 

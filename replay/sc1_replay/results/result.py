@@ -13,4 +13,4 @@ class Result(Selection, frozen=True, kw_only=True, gc=False):
 
 def to_result(selection: Selection, round_trip_us: float | None = None) -> Result:
     rounded_us = None if round_trip_us is None else round(round_trip_us, 1)
-    return Result(**{**structs.asdict(selection), "round_trip_us": rounded_us})
+    return Result(**{**structs.asdict(selection), "sender": None, "round_trip_us": rounded_us})

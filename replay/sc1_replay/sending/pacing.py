@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from sc1_messages.link import WATCH_EVERY_S
 from sc1_replay.results.summary import Row
 
 _LONGEST_SLEEP_S = 3600.0
@@ -18,8 +19,8 @@ class Pacer:
         self.last_lag_s = 0.0
         self.worst_lag_s = 0.0
 
-    def wait_for(self, replay_time_s: float) -> None:
-        """Sleep until this time of the replay is due."""
+    def wait_for(self, replay_time_s: float, watchdog: Callable[[], None] | None = None) -> None:
+        """Sleep until this time of the replay is due. A long sleep calls `watchdog` now and then."""
         if self._speed == math.inf:
             return
         if self._origin is None:
@@ -27,7 +28,9 @@ class Pacer:
         first_s, started_s = self._origin
         due_s = started_s + (replay_time_s - first_s) / self._speed
         while (early_s := due_s - time.monotonic()) > 0:
-            time.sleep(min(early_s, _LONGEST_SLEEP_S))
+            if watchdog and early_s > WATCH_EVERY_S:
+                watchdog()
+            time.sleep(min(early_s, WATCH_EVERY_S if watchdog else _LONGEST_SLEEP_S))
         self.last_lag_s = -early_s
         self.worst_lag_s = max(self.worst_lag_s, self.last_lag_s)
 

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from sc1_messages import Link, NodeUnreachable, Selection
-from sc1_messages.client import MAX_REPEATS
+from sc1_messages import Client, Link, NodeUnreachable, Selection, Settings
 from sc1_messages.codec import read_echo
+from sc1_messages.errors import NodeEnded
+from sc1_messages.lockstep import MAX_REPEATS, Lockstep
+from sc1_messages.resending import StateWatch
 from sc1_replay.common.errors import StreamInUse
 from sc1_replay.common.quantities import counted
 from sc1_replay.results import Result, to_result
@@ -59,21 +61,21 @@ class Player:
         faults: Faults | None = None,
         notify: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self._connection = connection
+        self.connection = connection
         self._faults = faults or Faults()
         self._notify = notify
         self._wire: Wire[_Packed[Any]] = Wire(self._faults)
-        self._state_id: str | None = None
-        self._restarts = self._repeats = self._unanswered = self._in_doubt = 0
+        self.state = StateWatch()
+        self._repeats = self._foreign = self._disturbed = self._unanswered = self._in_doubt = 0
         self._silent_s = 0.0
         self.pacer = Pacer(speed)
         self.outages = Outages(self._faults.outages)
 
     @contextmanager
-    def connected(self, node_flags: Sequence[str] = ()) -> Iterator[Link]:
-        """The link for `play` and its sender."""
+    def connected(self, node_flags: Sequence[str] = (), defaults: Settings | None = None) -> Iterator[Link]:
+        """The link for `play` and its sender. The arguments are `open_link`'s."""
         kind = HoldingLink if self._faults.on_the_wire else Link
-        with open_link(self._connection, kind, node_flags) as link:
+        with open_link(self.connection, kind, node_flags, defaults) as link:
             # A full collection over the imports and the files' records would stall an epoch for tens of ms.
             gc.freeze()
             try:
@@ -81,17 +83,21 @@ class Player:
             finally:
                 gc.unfreeze()
 
+    def client(self, link: Link) -> Client:
+        """A sender for `play`, as the connection asks for it."""
+        return self.connection.client(link)
+
     def play(
         self, link: Link, sender: Sender[Cue], cues: Iterable[tuple[float, Cue]]
     ) -> Iterator[Answered[Cue]]:
         """Send each cue at its time of the replay, in seconds."""
-        due = self._when_due(cues)
+        due = self._when_due(cues, link.watchdog)
         if isinstance(link, HoldingLink):
             answers = self._through_faults(link, sender, due)
         else:
             answers = (self._in_lockstep(sender, cue) for cue in due)
         for answered in answers:
-            self._repeats = sender.repeats
+            self._repeats, self._foreign = sender.repeats, _foreign(sender)
             self._watch(answered.result, answered.in_doubt)
             yield answered
 
@@ -102,41 +108,48 @@ class Player:
         if self._faults.on_the_wire:
             yield "Sky in doubt", counted(self._in_doubt, "answer")
         yield from self.outages.rows()
-        if self._restarts:
-            yield "Node lost its state", counted(self._restarts, "time")
+        if self.state.losses:
+            yield "Node lost its state", counted(self.state.losses, "time")
+        if self._foreign:
+            yield "Of another sender", f"{counted(self._foreign, 'answer')}, passed over"
         if self._repeats:
             yield "Sent again", counted(self._repeats, "epoch")
         if self._unanswered:
             yield "Unanswered", counted(self._unanswered, "epoch")
 
-    def _when_due(self, cues: Iterable[tuple[float, Cue]]) -> Iterator[Cue]:
+    def _when_due(
+        self, cues: Iterable[tuple[float, Cue]], watchdog: Callable[[], None] | None
+    ) -> Iterator[Cue]:
         for replay_time_s, cue in cues:
-            self.pacer.wait_for(replay_time_s)
+            self.pacer.wait_for(replay_time_s, watchdog)
             yield cue
 
     def _watch(self, answer: Selection, in_doubt: bool) -> None:
         self._silent_s = 0.0
         self._in_doubt += in_doubt
-        self._restarts += self._is_restarted(answer)
-        self._state_id = answer.state_id or self._state_id
         self.outages.watch(answer, in_doubt)
 
-    def _is_restarted(self, answer: Selection) -> bool:
-        return None not in (self._state_id, answer.state_id) and answer.state_id != self._state_id
-
     def _in_lockstep(self, sender: Sender[Cue], cue: Cue) -> Answered[Cue]:
-        sent_s = time.perf_counter()
+        sent_s, foreign = time.perf_counter(), _foreign(sender)
         while True:
             round_s, started_s = self._round_s(), time.monotonic()
             try:
                 answer = sender.step_epoch(cue, round_s)
+            except NodeEnded:
+                raise
             except NodeUnreachable:
                 if time.monotonic() - started_s < round_s / (MAX_REPEATS + 1):
                     # No try timed out, so the node answers, and each answer was spoilt by other epochs.
-                    raise StreamInUse(self._connection.stream) from None
+                    raise StreamInUse(self.connection.stream) from None
                 self._endure(round_s)
             else:
-                return Answered(cue, to_result(answer, (time.perf_counter() - sent_s) * 1e6))
+                result = to_result(answer, (time.perf_counter() - sent_s) * 1e6)
+                self.state.is_lost(answer)
+                # The answers are still right, but each of the other's epochs costs a reset and the held set.
+                self._disturbed = 0 if _foreign(sender) == foreign else self._disturbed + 1
+                if self._disturbed > MAX_REPEATS:
+                    raise StreamInUse(self.connection.stream)
+                return Answered(cue, result)
 
     def _through_faults(
         self, link: HoldingLink, sender: Sender[Cue], cues: Iterable[Cue]
@@ -161,7 +174,7 @@ class Player:
                 self._unanswered += 1
                 continue
             result = to_result(answer, (time.perf_counter() - sent_s) * 1e6)
-            in_doubt = in_doubt or is_overtaken or answer.missed > 0 or self._is_restarted(answer)
+            in_doubt = self.state.is_lost(answer) or in_doubt or is_overtaken or answer.missed > 0
             yield Answered(cue, result, in_doubt)
 
     def _await(self, sender: Sender[Cue], seq: int | None) -> Selection | None:
@@ -174,11 +187,11 @@ class Player:
         return None
 
     def _round_s(self) -> float:
-        return min(_ROUND_S, self._connection.wait_s - self._silent_s)
+        return min(_ROUND_S, self.connection.wait_s - self._silent_s)
 
     def _endure(self, round_s: float) -> None:
         """Count a round without an answer, and give up once --wait is spent."""
-        wait_s, receive = self._connection.wait_s, self._connection.receive
+        wait_s, receive = self.connection.wait_s, self.connection.receive
         is_first, self._silent_s = not self._silent_s, self._silent_s + round_s
         if self._silent_s < wait_s - 1e-6:
             if is_first:
@@ -191,5 +204,9 @@ class Player:
         else:
             raise NodeUnreachable(
                 f"The node at {receive} gave no usable answer for {wait_s:g} s: check that it still runs and "
-                f"that no other sender uses the stream {self._connection.stream}, or raise --wait."
+                f"that no other sender uses the stream {self.connection.stream}, or raise --wait."
             )
+
+
+def _foreign(sender: object) -> int:
+    return sender.foreign if isinstance(sender, Lockstep) else 0

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
-from sc1_messages import Client, Epoch, Link, Settings
+from sc1_messages import Epoch, Link, Settings
 from sc1_messages.settings import in_flags
 from sc1_replay.common.errors import InputError, StreamInUse
 from sc1_replay.common.quantities import counted
@@ -25,7 +25,7 @@ class Run:
 
     def results(self, link: Link, advance: Callable[[], None] = lambda: None) -> Iterator[Result]:
         """The answers, as they come. `advance` is called once for each time of the run."""
-        return checked(link, self._player.play(link, Client.over(link), self._cues(advance)))
+        return checked(link, self._player.play(link, self._player.client(link), self._cues(advance)))
 
     def rows(self) -> Iterator[Row]:
         if self._first_gps_s is not None:

@@ -10,12 +10,16 @@ from sc1_messages.text import printable
 from sc1_replay.common.quantities import counted
 from sc1_replay.common.timescales import format_time
 from sc1_replay.results.summary import Row
+from sc1_replay.sending.recordings.releases import Releases
 from sc1_replay.sending.recordings.script import Line
 
 TOLERANCE = 1e-6
 _MOST_SHOWN = 10
 
-_TIMING_AND_IDENTITY = {"stream", "seq", "state_id", "missed", "latency_us", "deadline_met"}
+_TIMING_AND_IDENTITY = {
+    *("latency_us", "waited_us", "deadline_met"),
+    *("stream", "seq", "state_id", "missed", "sender"),
+}
 _OF_THE_CHOICE = {
     *("satellites", "references", "optimal", "gap", "held"),
     *("sigma_h_m", "sigma_h_full_m", "sigma_h_isotropic_m", "rdop", "contribution"),
@@ -24,9 +28,11 @@ _OBJECTIVES = {"sc1": "sigma_h_m", "sc2": "rdop", "full": "sigma_h_full_m"}
 
 
 class Checker:
-    """Give it the answers in order. `budget_ms` is the recorded node's default."""
+    """Give it the answers in order. `budget_ms` and `max_budget_ms` are the recorded node's."""
 
-    def __init__(self, budget_ms: object = None) -> None:
+    def __init__(self, budget_ms: object = None, max_budget_ms: float | None = None) -> None:
+        self.releases = Releases()
+        self._max_budget_ms = max_budget_ms or math.inf
         self._budget_ms = (
             budget_ms if isinstance(budget_ms, int | float) else DEFAULTS.select.budget_ms or 0.0
         )
@@ -46,6 +52,7 @@ class Checker:
             self._not_compared += 1
             self._have_parted = True
             return
+        answer = self.releases.as_recorded(answer, recorded, line.sent is not None and line.sent.explain)
         is_loose = any(self._may_vary(one, line) for one in (recorded, answer))
         found = list(_within_gaps(recorded, answer) if is_loose else _unequal(recorded, answer, set()))
         self._have_parted = (recorded.satellites, recorded.references) != (
@@ -70,6 +77,8 @@ class Checker:
     def rows(self) -> Iterator[Row]:
         loose = f", {self._within_gaps:,} within their gaps" if self._within_gaps else ""
         yield "Check", f"{self._equal:,} equal{loose}, {self.different:,} different"
+        if newer := self.releases.passed_over - _TIMING_AND_IDENTITY:
+            yield "New between the releases", f"{', '.join(sorted(newer))}; passed over"
         if self._not_compared:
             yield "Not compared", counted(self._not_compared, "answer")
 
@@ -78,8 +87,9 @@ class Checker:
         if answer.held:
             # A held answer does not say whether its search ended; one that took half its time may not have.
             select = line.sent.select if line.sent else None
-            budget_ms = (select.budget_ms if select else None) or self._budget_ms
-            return self._have_parted or answer.latency_us > (budget_ms * 1e3 - BUDGET_RESERVE_NS / 1e3) / 2
+            budget_ms = min((select.budget_ms if select else None) or self._budget_ms, self._max_budget_ms)
+            spent_us = answer.latency_us + (answer.waited_us or 0.0)
+            return self._have_parted or spent_us > (budget_ms * 1e3 - BUDGET_RESERVE_NS / 1e3) / 2
         return _gave_up(answer) or (bool(answer.satellites) and not answer.optimal)
 
 
@@ -128,12 +138,20 @@ def _is_close(key: str, was: Any, now: Any) -> bool:
         return math.isclose(was, now, rel_tol=TOLERANCE, abs_tol=TOLERANCE if key == "gap" else 0.0)
     if key in ("contribution", "baseline_m") and was and now:
         return math.dist(was, now) <= TOLERANCE * math.hypot(*was)
-    return False
+    return key == "sky" and len(was) == len(now) and all(map(_is_same_place, was, now))
+
+
+def _is_same_place(was: tuple[float, float, float], now: tuple[float, float, float]) -> bool:
+    across_deg = math.remainder(was[0] - now[0], 360) * math.cos(math.radians(was[1]))
+    is_near = math.hypot(across_deg, was[1] - now[1]) <= math.degrees(TOLERANCE)
+    return is_near and math.isclose(was[2], now[2], rel_tol=TOLERANCE)
 
 
 def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{' '.join(map(_shown, value))}]"
+    if isinstance(value, dict):
+        return printable(f"{{{', '.join(f'{key} {_shown(item)}' for key, item in value.items())}}}")
     if isinstance(value, str):
         return printable(f'"{value}"' if " " in value else value)
     return f"{value:.12g}" if isinstance(value, float) else "nil" if value is None else str(value).lower()

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 
 from sc1_messages import Link, Status
+from sc1_messages.settings import SETTINGS
 from sc1_replay.common.quantities import counted
 from sc1_replay.results import Result
 from sc1_replay.results.summary import Row
 from sc1_replay.sending.player import Player
 from sc1_replay.sending.recordings.checking import Checker
+from sc1_replay.sending.recordings.releases import Releases
 from sc1_replay.sending.recordings.script import Line, Script, defaults_of
 from sc1_replay.sending.recordings.sender import LineSender
 
@@ -15,21 +17,32 @@ from sc1_replay.sending.recordings.sender import LineSender
 class Playback:
     def __init__(self, script: Script, player: Player, *, check: bool) -> None:
         self._script, self._player = script, player
-        self.checker = Checker(defaults_of(script.status).get("--budget-ms")) if check else None
+        cap_ms = script.status.max_budget_ms if script.status else None
+        self.checker = Checker(defaults_of(script.status).get("--budget-ms"), cap_ms) if check else None
 
     def other_defaults(self, status: Status) -> list[str]:
         """Where this node's defaults are not the recorded node's."""
         recorded, now = defaults_of(self._script.status), defaults_of(status)
-        return [f"{flag} {now[flag]} (recorded: {was})" for flag, was in recorded.items() if now[flag] != was]
+        if not recorded:
+            return []
+        # A node from before a setting behaved as that setting's default does.
+        pairs = (
+            (row.flag, recorded.get(row.flag, row.default), now.get(row.flag, row.default))
+            for row in SETTINGS
+        )
+        return [f"{flag} {value} (recorded: {was})" for flag, was, value in pairs if value != was]
 
     def results(self, link: Link, advance: Callable[[], None] = lambda: None) -> Iterator[Result]:
         """The answers, as they come. `advance` is called once for each epoch."""
-        state_id = None
-        for line, result, in_doubt in self._player.play(link, LineSender(link), self._cues(advance)):
+        connection, losses = self._player.connection, 0
+        if self.checker is not None:
+            self.checker.releases = Releases.of(self._script, link.status)
+        sender = LineSender(link, explain=connection.explain, stamp=connection.stamp)
+        for line, result, in_doubt in self._player.play(link, sender, self._cues(advance)):
             if self.checker is not None:
-                if result.state_id != state_id and state_id is not None:
+                if losses != self._player.state.losses:
+                    losses = self._player.state.losses
                     self.checker.excuse()
-                state_id = result.state_id
                 self.checker.check(line, result, in_doubt)
             yield result
 
