@@ -9,16 +9,17 @@ import numpy as np
 from sc1_replay.common.frames import Floats
 from sc1_replay.results.series import shares_of
 from sc1_replay.studies.paper.montecarlo import Noise
-from sc1_replay.studies.paper.simulations import TRIALS, Checks, Contest, Study
+from sc1_replay.studies.paper.simulations import LINEAR, TRIALS, Checks, Contest, Study
 from sc1_replay.views.charts import plain
+from sc1_replay.views.explained import describe_receiver
 
 # Three standard errors of the RMS of one point's trials.
 SAMPLING_ERROR = 3 / (2 * TRIALS) ** 0.5
-# Above this, curvature adds under 1 % to the scatter.
-LINEAR = 10.0
-# Below this, curvature alone would use up the sampling error.
+# Below this `linearity`, curvature alone would use up the sampling error.
 _TESTABLE = 3.0
 _TIE = 1e-9
+_RECEIVER_TOLERANCE = 0.02
+_RECEIVER_EPOCHS = 12  # with fewer, the tolerance is under three standard errors
 # A set lasts for minutes, so single epochs are not independent samples.
 _BLOCKS = 10
 _AGREES = f"within {SAMPLING_ERROR:.1%}, three standard errors of {TRIALS:,} trials".replace("%", " %")
@@ -39,6 +40,7 @@ class Claim(NamedTuple):
 def judge(study: Study) -> list[Claim]:
     return [
         *_theory(study),
+        _real_receivers(study),
         *_criteria(study.criteria),
         *_counts(study.counts),
         *_dihedrals(study.dihedrals),
@@ -69,7 +71,7 @@ def _theory(study: Study) -> Iterator[Claim]:
     )
     yield _at_ground_points(
         "I",
-        "Eq. 13 gives the true height error, that of real receivers.",
+        "Eq. 13 gives the true height error, that of receivers with independent noise.",
         points,
         Noise.PHYSICAL,
         "sigma_h_m",
@@ -88,6 +90,23 @@ def _theory(study: Study) -> Iterator[Claim]:
             f"Eq. 13 is off by {percent(new)}, eq. 15 by {percent(old)}.",
             new < old,
         )
+
+
+def _real_receivers(study: Study) -> Claim:
+    runs = [run for run in study.linear_receiver_checks if len(run.checks) >= _RECEIVER_EPOCHS]
+    ratios = {
+        run.checks[0].answer.criterion: float(run.ratios(Noise.PHYSICAL, "sigma_h_full_m").mean())
+        for run in runs
+    }
+    receiver = describe_receiver(study.receiver)
+    figures = ", ".join(f"{ratio:.3f} for {criterion}" for criterion, ratio in ratios.items())
+    return Claim(
+        "ours",
+        f"sigma_h_full_m is true for the receivers that the settings describe ({receiver}).",
+        f"For each criterion the mean ratio is 1 within {percent(_RECEIVER_TOLERANCE)}.",
+        f"Monte Carlo over sigma_h_full_m: {figures}." if ratios else "Too few epochs have a usable σ_h.",
+        all(abs(ratio - 1) <= _RECEIVER_TOLERANCE for ratio in ratios.values()) if ratios else None,
+    )
 
 
 def _at_ground_points(source: str, statement: str, runs: Sequence[Checks], noise: Noise, key: str) -> Claim:

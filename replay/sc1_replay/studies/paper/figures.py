@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from sc1_messages import Selection
 from sc1_replay.common.frames import Floats
 from sc1_replay.results.series import series, shares_of
-from sc1_replay.studies.paper.claims import LINEAR, SAMPLING_ERROR
+from sc1_replay.studies.paper.claims import SAMPLING_ERROR
 from sc1_replay.studies.paper.montecarlo import Noise
-from sc1_replay.studies.paper.simulations import DURATION_S, TERRAIN_HEIGHTS_M, Checks, Study
+from sc1_replay.studies.paper.simulations import DURATION_S, LINEAR, TERRAIN_HEIGHTS_M, Checks, Study
 from sc1_replay.views import charts
 
 _NOISE_STYLES = {

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc1_messages import Epoch
+from sc1_messages import Epoch, Receiver
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.orbit_frame import baseline_orbit_m, look_direction, satellites_orbit_m, unit
+from sc1_replay.common.receiver_model import differencing, leaders, noise_scales, references_first
 
 _FIRST_GUESS_ERROR_M = 1.0  # as from code ranges
 _ITERATIONS = 3
+_BIAS_M = 0.1  # between the receivers, for each group: half a cycle
 
 
 class Noise(Enum):
@@ -26,7 +28,7 @@ class Noise(Enum):
 
 
 class Scene(NamedTuple):
-    """The truth. The chief is at the origin, and the reference is the first satellite."""
+    """The truth. The chief is at the origin, and each bias group's first satellite is its reference."""
 
     satellites_m: Floats
     deputy_m: Floats
@@ -34,6 +36,8 @@ class Scene(NamedTuple):
     look_rad: float
     dihedral_rad: float
     slant_range_m: float
+    noise_scales: Floats  # by receiver and satellite
+    leaders: list[int]  # for each satellite, the first of its group
 
 
 class Scatter(NamedTuple):
@@ -49,12 +53,14 @@ class Scatter(NamedTuple):
 def scene_of(
     epoch: Epoch,
     satellites: Sequence[str],
-    reference: str,
+    reference: str | Sequence[str],
     look_deg: float,
     dihedral_deg: float,
     range_m: float,
+    receiver: Receiver | None = None,
 ) -> Scene:
-    names = [reference, *(name for name in satellites if name != reference)]
+    """`reference` is one satellite, or one for each bias group."""
+    names = references_first(satellites, [reference] if isinstance(reference, str) else reference)
     return Scene(
         satellites_m=satellites_orbit_m(epoch, names),
         deputy_m=baseline_orbit_m(epoch),
@@ -62,13 +68,15 @@ def scene_of(
         look_rad=math.radians(look_deg),
         dihedral_rad=math.radians(dihedral_deg),
         slant_range_m=range_m,
+        noise_scales=noise_scales(epoch, names, receiver),
+        leaders=leaders(names, receiver),
     )
 
 
 def height_scatter(
     scene: Scene, noise: Noise, sigma_dd_m: float, trials: int, random: np.random.Generator
 ) -> Scatter:
-    observed_m = _double_differences(_noisy_ranges_m(scene, noise, sigma_dd_m, trials, random))
+    observed_m = _double_differences(scene, _noisy_ranges_m(scene, noise, sigma_dd_m, trials, random))
     errors_m = _height_errors_m(scene, _solve_deputies_m(scene, observed_m, noise is Noise.PHYSICAL))
     solved_m = errors_m[~np.isnan(errors_m)]
     return Scatter(
@@ -87,34 +95,38 @@ def _noisy_ranges_m(
     scene: Scene, noise: Noise, sigma_dd_m: float, trials: int, random: np.random.Generator
 ) -> Floats:
     # Four ranges make a double difference, so each has half its σ.
-    sigmas_m = np.full((2, len(scene.satellites_m)), sigma_dd_m / 2)
+    sigmas_m = scene.noise_scales * sigma_dd_m / 2
     if noise is Noise.PAPER:
         # Double differences are independent only if all the noise is on the one range that no two share.
-        sigmas_m[:] = 0
-        sigmas_m[1, 1:] = sigma_dd_m
+        variances_m2 = (sigmas_m**2).sum(axis=0)
+        is_member = np.arange(len(variances_m2)) != scene.leaders
+        sigmas_m[0] = 0
+        sigmas_m[1] = is_member * np.sqrt(variances_m2 + variances_m2[scene.leaders])
     true_m = _ranges_m(scene, scene.deputy_m[None])
     noisy_m: Floats = true_m + sigmas_m * random.standard_normal((trials, *sigmas_m.shape))
+    if any(scene.leaders):  # with one group, it is the clocks' difference
+        noisy_m[:, 1] += _BIAS_M * random.standard_normal((trials, len(scene.leaders)))[:, scene.leaders]
     return noisy_m
 
 
-def _double_differences(ranges: Floats) -> Floats:
-    between_receivers = ranges[:, 1] - ranges[:, 0]
-    return between_receivers[:, 1:] - between_receivers[:, :1]
+def _double_differences(scene: Scene, ranges: Floats) -> Floats:
+    return (ranges[:, 1] - ranges[:, 0]) @ differencing(scene.leaders).T
 
 
 def _solve_deputies_m(scene: Scene, observed_m: Floats, is_weighted: bool) -> Floats:
     """Least squares on the true distances. The slopes hardly change over a metre, so they are taken once."""
     trials, count = observed_m.shape
-    whiten = np.eye(count)
+    differences, whiten = differencing(scene.leaders), np.eye(count)
     if is_weighted:
-        # The shared reference correlates any two double differences by ½.
-        whiten = np.linalg.inv(np.linalg.cholesky((np.eye(count) + 1) / 2)).astype(float)
+        # A shared reference correlates the double differences of its group.
+        covariance = differences * (scene.noise_scales**2).sum(axis=0) @ differences.T
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance)).astype(float)
     guess_m = scene.deputy_m + _FIRST_GUESS_ERROR_M
     away = unit(guess_m - scene.satellites_m)
-    slopes = whiten @ (away[1:] - away[0])
+    slopes = whiten @ differences @ away
     deputies_m = np.tile(guess_m, (trials, 1))
     for _ in range(_ITERATIONS):
-        residuals_m = observed_m - _double_differences(_ranges_m(scene, deputies_m))
+        residuals_m = observed_m - _double_differences(scene, _ranges_m(scene, deputies_m))
         deputies_m += np.linalg.lstsq(slopes, whiten @ residuals_m.T)[0].T
     return deputies_m
 

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from sc1_replay.common.timescales import format_time
 from sc1_replay.studies.paper import figures
-from sc1_replay.studies.paper.claims import LINEAR, Claim, percent
+from sc1_replay.studies.paper.claims import Claim, percent
 from sc1_replay.studies.paper.montecarlo import Noise
-from sc1_replay.studies.paper.simulations import SIGMA_DD_M, TRIALS, Checks, Contest, Study
+from sc1_replay.studies.paper.simulations import LINEAR, SIGMA_DD_M, TRIALS, Checks, Contest, Study
 from sc1_replay.views.charts import chart_style, plain
 from sc1_replay.views.document import Page
+from sc1_replay.views.explained import describe_receiver
 
 _MARKS = {True: "✓", False: "✗", None: "–"}
 
@@ -25,6 +26,7 @@ def write_page(study: Study, claims: Sequence[Claim], nav: Sequence[Path], out: 
     )
     _monte_carlo(page, study)
     _orbit_checks(page, study)
+    _real_receivers(page, study)
     _contests(page, study)
     page.write(out)
 
@@ -113,6 +115,33 @@ def _orbit_checks(page: Page, study: Study) -> None:
         f"{_setup(study.criteria)}. ξ² / 2|B·l|σ_B is at least {LINEAR:g} in {len(linear.checks)} epochs. "
         f"Under physical noise, {linear.unsolved(Noise.PHYSICAL):,} trials had no solution in those, and "
         f"{run.unsolved(Noise.PHYSICAL) - linear.unsolved(Noise.PHYSICAL):,} in the others.",
+    )
+
+
+def _real_receivers(page: Page, study: Study) -> None:
+    if not (runs := study.linear_receiver_checks):
+        return
+    setup = runs[0].setup
+    page.heading("The same check with real receivers")
+    page.paragraph(
+        "The paper's receivers are equally noisy in every direction, and one reference serves all systems. "
+        "Here each range has the noise of its elevation, and each group of systems a bias between the "
+        "receivers, which only a reference of its own removes. "
+        f"The receivers: {describe_receiver(study.receiver)}."
+    )
+    page.table(
+        ["Criterion", "Epochs", "Most references", "Weighted solution", "Unweighted solution"],
+        (
+            [
+                run.checks[0].answer.criterion or "",
+                str(len(run.checks)),
+                str(max(len(check.answer.references) for check in run.checks)),
+                *(f"{run.ratios(noise, 'sigma_h_full_m').mean():.3f}" for noise in run.checks[0].scatters),
+            ]
+            for run in runs
+        ),
+        f"Monte Carlo over the physical σ_h: {setup.sky}, {setup.satellites} satellites, "
+        f"{TRIALS:,} trials an epoch",
     )
 
 

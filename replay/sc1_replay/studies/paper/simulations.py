@@ -1,14 +1,14 @@
 """Section 4 of the paper, run through the Selector."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sc1_messages import Epoch, Radar, Select, Selection, Settings
-from sc1_messages.settings import Criterion
+from sc1_messages import PRESETS, Epoch, Radar, Receiver, Select, Selection, Settings
+from sc1_messages.settings import CRITERIA, Criterion
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.orbit_frame import look_direction
@@ -23,6 +23,10 @@ from sc1_replay.studies.sweep.cases import BASE
 SIGMA_DD_M = 0.01
 TRIALS = 1000
 DURATION_S, STEP_S = 6000.0, 60.0
+# Above this `linearity`, curvature adds under 1 % to the scatter.
+LINEAR = 10.0
+REAL_RECEIVER = PRESETS["mixed"].receiver
+_RECEIVER_STRIDE = 3  # epochs; the criteria then share the time of one
 TERRAIN_HEIGHTS_M = tuple(float(height_m) for height_m in range(0, 4001, 500))
 SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou", "J": "QZSS"}
 
@@ -109,6 +113,12 @@ class Study:
     counts: tuple[Contest, ...]  # III
     dihedrals: tuple[Contest, ...]  # IV
     shares: tuple[Contest, ...]  # V
+    receiver: Receiver = REAL_RECEIVER
+    receiver_checks: tuple[Checks, ...] = ()  # the Monte Carlo with that receiver, for each criterion
+
+    @property
+    def linear_receiver_checks(self) -> list[Checks]:
+        return [linear for run in self.receiver_checks if (linear := run.where_linear(LINEAR)).checks]
 
     @property
     def contests(self) -> tuple[Contest, ...]:
@@ -125,7 +135,8 @@ def open_paper_scenario(inputs: Inputs) -> Scenario:
     return scenario
 
 
-def run_study(scenario: Scenario, seed: int = 0) -> Study:
+def run_study(scenario: Scenario, seed: int = 0, receiver: Receiver = REAL_RECEIVER) -> Study:
+    """The paper's simulations have its ideal receivers. One more Monte Carlo has `receiver`."""
     laboratory = _Laboratory(scenario, seed)
     gps, galileo, both = laboratory.systems("G"), laboratory.systems("E"), laboratory.systems("GE")
     criteria = laboratory.contest(Setup(gps, 4, 30, 90))
@@ -138,6 +149,8 @@ def run_study(scenario: Scenario, seed: int = 0) -> Study:
         counts=tuple(laboratory.contest(Setup(both, count, 30, 80)) for count in (4, 8, 13)),
         dihedrals=tuple(laboratory.contest(Setup(gps, 4, 30, 85 + step / 2)) for step in range(11)),
         shares=(laboratory.contest(Setup(gps, 4, 30, 80)), criteria),
+        receiver=receiver,
+        receiver_checks=tuple(laboratory.with_receiver(Setup(both, 8, 30, 90), receiver)),
     )
     return replace(study, notes=(*laboratory.notes, *_shortfalls(study)))
 
@@ -183,22 +196,37 @@ class _Laboratory:
         settings = (setup.settings(terrain_height_m=height_m) for height_m in TERRAIN_HEIGHTS_M)
         return self.monte_carlo(setup, [next(answer_all([epoch], each)) for each in settings])
 
+    def with_receiver(self, setup: Setup, receiver: Receiver) -> Iterator[Checks]:
+        epochs = list(self._epochs.values())[::_RECEIVER_STRIDE]
+        for criterion in CRITERIA:
+            answers = answer_all(epochs, setup.settings(criterion).overridden(receiver=receiver))
+            solved = [answer for answer in answers if answer.status == "ok"]
+            noises = (Noise.PHYSICAL, Noise.UNWEIGHTED)
+            yield Checks(setup, tuple(self._check(setup, answer, noises, receiver) for answer in solved))
+
     def monte_carlo(self, setup: Setup, answers: Sequence[Selection]) -> Checks:
         return Checks(setup, tuple(self._check(setup, answer) for answer in answers))
 
-    def _check(self, setup: Setup, answer: Selection) -> Check:
+    def _check(
+        self,
+        setup: Setup,
+        answer: Selection,
+        noises: Iterable[Noise] = Noise,
+        receiver: Receiver | None = None,
+    ) -> Check:
         range_m, perp_m, rdop = (
             series([answer], key).item() for key in ("slant_range_m", "perp_baseline_m", "rdop")
         )
         scene = scene_of(
             self._epochs[answer.t_gps_s],
             answer.satellites,
-            answer.references[0],
+            answer.references,
             setup.look_deg,
             setup.dihedral_deg,
             range_m,
+            receiver,
         )
-        scatters = {noise: height_scatter(scene, noise, SIGMA_DD_M, TRIALS, self._random) for noise in Noise}
+        scatters = {noise: height_scatter(scene, noise, SIGMA_DD_M, TRIALS, self._random) for noise in noises}
         along_look_m = abs(scene.deputy_m @ look_direction(scene.look_rad, scene.dihedral_rad))
         sigma_baseline_m = SIGMA_DD_M * rdop / math.sqrt(3)
         return Check(answer, scatters, float(perp_m**2 / (2 * along_look_m * sigma_baseline_m)))
