@@ -26,6 +26,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 
 PAPER_SIGMA = "paper's σ_h (eq. 13)"
 PHYSICAL_SIGMA = "physical σ_h"
+ALL_SIGMA = "with all candidates"
 
 _WIDTH_IN = 11.0
 _MAX_LABEL_CHARS = 48

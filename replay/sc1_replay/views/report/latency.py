@@ -23,9 +23,11 @@ class Budget(NamedTuple):
 
 
 def budget_of(run: Run, given_ms: float | None) -> Budget:
-    """Results say whether each answer met the budget, but not what the budget was."""
+    """Unless they were explained, results say only whether each answer met the budget."""
     if given_ms is not None:
         return Budget(1e3 * given_ms, "budget")
+    if run.budgets_ms:
+        return Budget(1e3 * run.budgets_ms[0], "budget" if len(run.budgets_ms) == 1 else "usual budget")
     default_us = 1e3 * (DEFAULTS.select.budget_ms or 0)
     if run.slowest_in_time_us <= default_us < run.quickest_late_us:
         return Budget(default_us, "default budget")

@@ -17,9 +17,11 @@ from sc1_replay.common.timescales import format_time
 from sc1_replay.results import Result, read_results
 from sc1_replay.results.series import count_entries, series, shares_of
 from sc1_replay.results.summary import Summary
+from sc1_replay.views.explained import describe_receiver, receiver_in, setting_in
 from sc1_replay.views.report.usage import Usage, usage_of
 
 MAX_RUNS = 16
+RECEIVER = "Receivers"
 _MAX_NOTES = 16
 _PEAKS = 5
 _PEAK_OVER_MEDIAN = 3
@@ -38,6 +40,7 @@ class Run:
     times_gps_s: Floats
     sigma_h_m: Floats
     sigma_h_full_m: Floats
+    sigma_h_all_m: Floats
     perp_baseline_m: Floats  # without its sign
     shares: Floats
     usage: Usage
@@ -45,6 +48,7 @@ class Run:
     shown: Result | None  # the answer for the sky plot
     latency_us: Floats
     round_trip_us: Floats
+    budgets_ms: tuple[float, ...]  # those that explained answers name, the commonest first
     slowest_in_time_us: float
     quickest_late_us: float
 
@@ -67,7 +71,7 @@ def load_runs(paths: Sequence[Path], streams: Collection[str], at_gps_s: float |
         name = path.name if are_names_distinct else str(path)
         for stream in wanted:
             full_name = name if len(by_stream) == 1 else f"{name}: {stream}"
-            runs.append(_reduce(full_name, by_stream[stream], results.warnings, at_gps_s))
+            runs.append(run_of(full_name, by_stream[stream], at_gps_s, results.warnings))
     if missing := [stream for stream in streams if stream not in found]:
         raise InputError(f"The results hold no stream {excerpt(missing[0])}: choose among {_some(found)}.")
     return runs
@@ -83,7 +87,9 @@ def _by_stream(rows: Sequence[Result]) -> dict[str, list[Result]]:
     return by_stream
 
 
-def _reduce(name: str, rows: Sequence[Result], warnings: Sequence[str], at_gps_s: float | None) -> Run:
+def run_of(
+    name: str, rows: Sequence[Result], at_gps_s: float | None = None, warnings: Sequence[str] = ()
+) -> Run:
     summary = Summary()
     for row in rows:
         summary.add(row)
@@ -102,6 +108,7 @@ def _reduce(name: str, rows: Sequence[Result], warnings: Sequence[str], at_gps_s
         times_gps_s=times_gps_s,
         sigma_h_m=_sizes(timed, "sigma_h_m"),
         sigma_h_full_m=sigma_h_full_m,
+        sigma_h_all_m=_sizes(timed, "sigma_h_all_m"),
         perp_baseline_m=_sizes(timed, "perp_baseline_m"),
         shares=shares_of(timed).clip(0, 1),
         usage=usage_of(timed, times_gps_s),
@@ -109,9 +116,17 @@ def _reduce(name: str, rows: Sequence[Result], warnings: Sequence[str], at_gps_s
         shown=_nearest_choice(timed, at_gps_s),
         latency_us=_sizes(rows, "latency_us"),
         round_trip_us=_sizes(rows, "round_trip_us"),
+        budgets_ms=_budgets_ms(rows),
         slowest_in_time_us=max((row.latency_us for row in rows if row.deadline_met), default=0.0),
         quickest_late_us=min((row.latency_us for row in rows if not row.deadline_met), default=np.inf),
     )
+
+
+def _budgets_ms(rows: Sequence[Result]) -> tuple[float, ...]:
+    counts = Counter(setting_in(row.settings, "select", "budget_ms") or 0.0 for row in rows)
+    return tuple(budget_ms for budget_ms, _ in counts.most_common() if budget_ms > _PLAUSIBLE[0])[
+        :_SHOWN_VALUES
+    ]
 
 
 def _time(row: Result) -> float:
@@ -137,6 +152,21 @@ def _facts(rows: Sequence[Result], timed: Sequence[Result]) -> Iterator[tuple[st
         yield "Criterion", _some(dict.fromkeys(row.criterion for row in choices if row.criterion))
         yield "Satellites", f"{count} chosen, of {min(visible)} to {max(visible)} visible"
         yield "Entries into the set", f"{count_entries(row.satellites for row in choices):,}"
+        yield from _receiver_facts(choices)
+
+
+def _receiver_facts(choices: Sequence[Result]) -> Iterator[tuple[str, str]]:
+    if receivers := dict.fromkeys(filter(None, (receiver_in(row.settings) for row in choices))):
+        yield RECEIVER, _some(dict.fromkeys(map(describe_receiver, receivers)))
+    fewest, most = (extreme(len(row.references) for row in choices) for extreme in (min, max))
+    if most > 1:
+        yield "References", f"{most}" if fewest == most else f"{fewest} to {most}"
+    ratios = _sizes(choices, "sigma_h_full_m") / _sizes(choices, "sigma_h_all_m")
+    if not np.isnan(ratios).all():
+        yield (
+            "Cost of the count",
+            f"σ_h is {np.exp(np.nanmean(np.log(ratios))):.2f} times that with all candidates",
+        )
 
 
 def _some(values: Collection[str]) -> str:
@@ -159,4 +189,6 @@ def _nearest_choice(timed: Sequence[Result], at_gps_s: float | None) -> Result |
     if not (choices := [row for row in timed if row.satellites]):
         return None
     wanted_gps_s = _time(timed[len(timed) // 2]) if at_gps_s is None else at_gps_s
+    if at_gps_s is None:  # a sender may ask for an explanation only now and then
+        choices = [row for row in choices if row.sky] or choices
     return min(choices, key=lambda row: abs(_time(row) - wanted_gps_s))

@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
-from sc1_messages import Selection
+from sc1_messages import PRESETS, Epoch, Receiver, Selection
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.orbit_frame import baseline_orbit_m, satellites_orbit_m, unit
+from sc1_replay.common.receiver_model import differencing, leaders, noise_scales, references_first
 from sc1_replay.sources.scenario import Scenario
 from sc1_replay.views import charts
+from sc1_replay.views.explained import setting_in
 from sc1_replay.views.report.timelines import ROLE_COLOURS
 from sc1_replay.views.report.usage import Role, roles_in
 
@@ -34,8 +36,24 @@ class Mismatch(Exception):
     """The scenario is not the one that gave the answer. The text says what differs."""
 
 
-def sky_view(scenario: Scenario, answer: Selection) -> SkyView:
-    """Place the answer's satellites, and check that they give its figures."""
+def explained_view(answer: Selection) -> SkyView | None:
+    """The sky that an answer carries itself, if it was made with `explain`."""
+    look_deg, dihedral_deg = (
+        setting_in(answer.settings, "radar", key) for key in ("look_deg", "dihedral_deg")
+    )
+    is_whole = 0 < len(answer.sky) == len(answer.visible) and np.isfinite(answer.sky).all()
+    if look_deg is None or dihedral_deg is None or not is_whole:
+        return None
+    azimuths_rad, elevations_rad, _ = np.radians(answer.sky).T
+    level = np.cos(elevations_rad)
+    los = np.column_stack(
+        [level * np.cos(azimuths_rad), -level * np.sin(azimuths_rad), np.sin(elevations_rad)]
+    )
+    return SkyView(answer, dict(zip(answer.visible, los, strict=True)), look_deg, dihedral_deg)
+
+
+def sky_view(scenario: Scenario, answer: Selection, receiver: Receiver | None = None) -> SkyView:
+    """Place the answer's satellites, and check that they give its figures with `receiver` or a preset."""
     if answer.t_gps_s is None or not (answer.baseline_m and answer.contribution and answer.references):
         raise Mismatch("the answer lacks its baseline, its shares or its reference")
     epoch = next(Scenario(scenario.sky, scenario.formation, None, [answer.t_gps_s]).epochs(), None)
@@ -49,12 +67,25 @@ def sky_view(scenario: Scenario, answer: Selection) -> SkyView:
         los_orbit = dict(zip(names, unit(satellites_orbit_m(epoch, names)), strict=True))
     except KeyError as error:
         raise Mismatch(f"the sky has no {error.args[0]}") from None
-    design = np.array([los_orbit[answer.references[0]] - los_orbit[name] for name in answer.satellites])
-    variances = np.diag(np.linalg.pinv(design.T @ design))
-    if not math.isclose(math.sqrt(variances.sum()), answer.rdop or math.nan, rel_tol=_TOLERANCE):
-        raise Mismatch("the satellites stand elsewhere in this sky")
+    for candidate in (receiver, *(preset.receiver for preset in PRESETS.values())):
+        variances = _axis_variances(epoch, answer, los_orbit, candidate)
+        if math.isclose(math.sqrt(variances.sum()), answer.rdop or math.nan, rel_tol=_TOLERANCE):
+            break
+    else:
+        raise Mismatch("the satellites stand elsewhere in this sky, or the receivers were others")
     look = _recover_look(np.array(answer.contribution), variances, baseline_m, answer.perp_baseline_m or 0.0)
     return SkyView(answer, los_orbit, *look)
+
+
+def _axis_variances(
+    epoch: Epoch, answer: Selection, los_orbit: dict[str, Floats], receiver: Receiver | None
+) -> Floats:
+    """The diagonal of Q."""
+    names = references_first(answer.satellites, answer.references)
+    differences = differencing(leaders(names, receiver))
+    design = differences @ np.array([los_orbit[name] for name in names])
+    weights = 2 / (np.abs(differences) @ (noise_scales(epoch, names, receiver) ** 2).mean(axis=0))
+    return np.diag(np.linalg.pinv(design.T * weights @ design))
 
 
 def _recover_look(

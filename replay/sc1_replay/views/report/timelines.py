@@ -151,6 +151,8 @@ def _draw_height_error(errors: Axes, baseline: Axes, run: Run, clock: Clock) -> 
     times = clock.read(run, run.times_gps_s)
     _line(errors, times, run.sigma_h_full_m, color=charts.VERMILION, label=charts.PHYSICAL_SIGMA)
     _line(errors, times, run.sigma_h_m, color=charts.BLUE, linestyle="--", label=charts.PAPER_SIGMA)
+    if not np.isnan(run.sigma_h_all_m).all():
+        _line(errors, times, run.sigma_h_all_m, color=charts.GREEN, linewidth=1, label=charts.ALL_SIGMA)
     _log_scale(errors, "Height error σ_h (m)")
     charts.legend_above(errors)
     _line(baseline, times, run.perp_baseline_m, color=charts.BLACK)
