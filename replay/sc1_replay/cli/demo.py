@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import replace
 
-from sc1_messages import Select, Settings
 from sc1_messages.settings import Criterion
 from sc1_replay.cli.options import flag
+from sc1_replay.cli.watch import DEFAULT_PORT, Port
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.outputs import make_folder, unwritable
 from sc1_replay.sending.connection import Connection
@@ -15,31 +16,39 @@ from sc1_replay.sources.inputs import Inputs
 
 if TYPE_CHECKING:
     from sc1_replay.results import Result
-    from sc1_replay.sources.scenario import Scenario
 
 _FOLDER = Path("sc1-demo")
-_COUNT = 6
 _STEP_S = 20.0
-_HEADINGS: dict[Criterion, str] = {"sc1": "SC1: least height error", "sc2": "SC2: least RDOP"}
+_FLIGHT_STEP_S, _FLIGHT_SPEED, _FLIGHT_S = 10.0, 100.0, 100 * 86_400.0
 # It marks a folder as the demo's own, and keeps the folder out of any repository around it.
 _MARK = "# Written by sc1-replay demo, which replaces these files each time.\n*\n"
 
 
 def demo(
     out: Annotated[Path, flag("--out", "DIR", None, "The folder for its files and report.")] = _FOLDER,
+    watch: Annotated[
+        bool, flag("--watch", None, "Page", "Fly the formation on a live page until Ctrl-C; write no files.")
+    ] = False,
+    port: Port = DEFAULT_PORT,
 ) -> None:
-    """Show SC1 beside SC2 on a simulation, and write a report."""
+    """Compare the three criteria on a simulation, and write a report."""
     from sc1_replay.cli.interruption import Interruption
 
     with Interruption() as interruption:
-        _demonstrate(out)
-    raise typer.Exit(interruption.exit_code)
+        if watch:
+            _watch(port)
+        else:
+            _demonstrate(out)
+    raise typer.Exit(0 if watch else interruption.exit_code)
 
 
 def _demonstrate(folder: Path) -> None:
-    from sc1_replay.cli.terminal import say, waiting
+    from sc1_replay.cli.terminal import say, waiting, waiting_for
+    from sc1_replay.results import ResultWriter
     from sc1_replay.sources.scenario import open_scenario
     from sc1_replay.sources.simulated.export import write_simulation
+    from sc1_replay.studies.demo import CHOICES, COUNT, JUDGE, choose, judged
+    from sc1_service.child import ChildNode
 
     _claim(folder)
     say("Two spacecraft fly the paper's formation for 100 minutes, under a simulated GPS and Galileo sky.")
@@ -47,13 +56,26 @@ def _demonstrate(folder: Path) -> None:
     files = write_simulation(folder, simulation.formation, simulation.times_gps_s, replace=True)
     inputs = Inputs(nav=(files.nav,), chief=files.chief, deputy=files.deputy, step_s=_STEP_S)
     scenario = open_scenario(inputs)
-    say(f"Every {_STEP_S:g} s, a node in another process chooses {_COUNT} satellites for their baseline.")
-    paths = {criterion: folder / f"{criterion}.jsonl" for criterion in _HEADINGS}
-    _compare(_replay(scenario, paths))
+    say(f"Every {_STEP_S:g} s, a node in another process chooses {COUNT} satellites for their baseline.")
+    judging = (
+        "SC1 and SC2 choose for the paper's ideal receivers. "
+        f"Every physical σ_h here is what the set gives real ones, those of --receiver {JUDGE}."
+    )
+    say(judging)
+    with waiting_for(Connection(), ChildNode("--explain")) as node:
+        results = {criterion: choose(scenario, criterion, node.send, node.receive) for criterion in CHOICES}
+    for criterion, answers in results.items():
+        with ResultWriter(folder / f"{criterion}.jsonl") as writer:
+            for answer in answers:
+                writer.write(answer)
+    results = {criterion: judged(scenario, answers) for criterion, answers in results.items()}
+    _compare(results)
     with waiting("Drawing the report"):
-        from sc1_replay.views.report import write_report
+        from sc1_replay.views.report.page import report_page
+        from sc1_replay.views.report.runs import run_of
 
-        write_report(list(paths.values()), folder / "report.html", scenario)
+        runs = [run_of(CHOICES[criterion].heading, answers) for criterion, answers in results.items()]
+        report_page(runs, None, None, None, preface=judging).write(folder / "report.html")
     say("")
     say(f"Open the report in a browser: {(folder / 'report.html').resolve().as_uri()}")
     say("To replay your own files, see: sc1-replay run --help")
@@ -70,46 +92,57 @@ def _claim(folder: Path) -> None:
         raise unwritable(folder, error) from error
 
 
-def _replay(scenario: "Scenario", paths: dict[Criterion, Path]) -> dict[Criterion, list["Result"]]:
-    from sc1_replay.cli.terminal import waiting_for
-    from sc1_replay.results import ResultWriter
-    from sc1_replay.sending.player import Player
-    from sc1_replay.sending.scenario_run import Run
-    from sc1_service.child import ChildNode
-
-    results: dict[Criterion, list[Result]] = {}
-    with waiting_for(Connection(), ChildNode()) as node:
-        for criterion, path in paths.items():
-            player = Player(Connection(send=node.send, receive=node.receive, stream=criterion))
-            run = Run(scenario, Settings(select=Select(count=_COUNT, criterion=criterion)), player)
-            with player.connected() as link, ResultWriter(path) as writer:
-                results[criterion] = list(run.results(link))
-                for result in results[criterion]:
-                    writer.write(result)
-    return results
-
-
 def _compare(results: dict[Criterion, list["Result"]]) -> None:
     from statistics import fmean
 
     from sc1_replay.cli.terminal import say, show_table
     from sc1_replay.results.summary import Summary
+    from sc1_replay.studies.demo import CHOICES
 
-    summaries = {criterion: Summary() for criterion in results}
+    def ratio(first: Criterion, second: Criterion, key: str) -> float:
+        pairs = zip(results[first], results[second], strict=True)
+        return fmean(getattr(a, key) / getattr(b, key) for a, b in pairs if a.status == b.status == "ok")
+
+    columns = {}
     for criterion, answers in results.items():
+        summary = Summary()
         for answer in answers:
-            summaries[criterion].add(answer)
+            # The paper's formula compares only those that chose by the paper's receivers.
+            summary.add(answer if CHOICES[criterion].receiver == "ideal" else replace(answer, sigma_h_m=None))
+        columns[CHOICES[criterion].heading] = summary.rows()
     say("")
-    show_table({_HEADINGS[criterion]: summary.rows() for criterion, summary in summaries.items()})
-    pairs = list(zip(results["sc1"], results["sc2"], strict=True))
-    paper, physical = (
-        fmean(getattr(one, key) / getattr(two, key) for one, two in pairs if one.status == two.status == "ok")
-        for key in ("sigma_h_m", "sigma_h_full_m")
-    )
-    apart = sum(one.satellites != two.satellites for one, two in pairs)
+    show_table(columns)
+    apart = sum(a.satellites != b.satellites for a, b in zip(results["sc1"], results["sc2"], strict=True))
     say("")
-    say(f"SC1 chose other satellites than SC2 in {apart} of {len(pairs)} epochs.")
+    say(f"SC1 chose other satellites than SC2 in {apart} of {len(results['sc1'])} epochs.")
     say(
-        f"On average its height error is {paper:.1%} of SC2's by the paper's formula, "
-        f"and {physical:.1%} physically."
+        f"On average its height error is {ratio('sc1', 'sc2', 'sigma_h_m'):.1%} of SC2's by the paper's "
+        f"formula, and {ratio('sc1', 'sc2', 'sigma_h_full_m'):.1%} physically."
     )
+    say(f"With full, which knows the receivers, it is {ratio('full', 'sc1', 'sigma_h_full_m'):.1%} of SC1's.")
+
+
+def _watch(port: int) -> None:
+    from concurrent.futures import ThreadPoolExecutor
+    from threading import Event
+
+    from sc1_replay.cli.terminal import say, waiting_for
+    from sc1_replay.sources.scenario import open_scenario
+    from sc1_replay.studies.demo import JUDGE, fly
+    from sc1_replay.views.watch.board import Board
+    from sc1_replay.views.watch.listener import follow
+    from sc1_replay.views.watch.server import page_files, serving
+    from sc1_service.child import ChildNode
+
+    page_files()  # a missing extra is named before the wait for a node
+    scenario = open_scenario(Inputs(formation="paper", step_s=_FLIGHT_STEP_S, duration_s=_FLIGHT_S))
+    with waiting_for(Connection(), ChildNode("--explain")) as node:
+        board, stop = Board(node.receive), Event()
+        with serving(board, port) as url, ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(follow, Connection(receive=node.receive, stream=None), board, stop)
+                say(f"The formation flies at {_FLIGHT_SPEED:g} times real time, with {JUDGE} receivers.")
+                say(f"Each criterion has a stream. Open {url} in a browser; Ctrl-C ends it.")
+                fly(scenario, _FLIGHT_SPEED, node.send, node.receive)
+            finally:
+                stop.set()
