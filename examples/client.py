@@ -6,8 +6,7 @@ The simulated sky and formation stand in for your simulator's own.
 import sys
 
 from sc1_messages import Client, Sc1Error
-from sc1_replay.common.timescales import parse_time
-from sc1_replay.sources.simulated import SimulatedFormation, SimulatedSky
+from sc1_replay import SimulatedFormation, SimulatedSky, parse_time
 
 
 def main(addresses: list[str]) -> None:

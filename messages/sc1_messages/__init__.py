@@ -2,14 +2,24 @@
 
 from sc1_messages.answers import Selection, Status
 from sc1_messages.client import Client
+from sc1_messages.codec import decode_epoch, decode_selection, decode_status, encode
 from sc1_messages.epoch import Chief, Deputy, Ephemeris, Epoch, KeplerRecord, PositionRecord, StateRecord
-from sc1_messages.errors import InvalidMessage, NodeUnreachable, Sc1Error
+from sc1_messages.errors import (
+    AccessError,
+    InvalidMessage,
+    MissingExtra,
+    NodeUnreachable,
+    RecordingError,
+    Sc1Error,
+)
 from sc1_messages.link import Link
+from sc1_messages.recording import Recording
 from sc1_messages.settings import DEFAULTS, PRESETS, Radar, Receiver, Select, Settings
 
 __all__ = [
     "DEFAULTS",
     "PRESETS",
+    "AccessError",
     "Chief",
     "Client",
     "Deputy",
@@ -18,14 +28,21 @@ __all__ = [
     "InvalidMessage",
     "KeplerRecord",
     "Link",
+    "MissingExtra",
     "NodeUnreachable",
     "PositionRecord",
     "Radar",
     "Receiver",
+    "Recording",
+    "RecordingError",
     "Sc1Error",
     "Select",
     "Selection",
     "Settings",
     "StateRecord",
     "Status",
+    "decode_epoch",
+    "decode_selection",
+    "decode_status",
+    "encode",
 ]

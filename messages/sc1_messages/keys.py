@@ -1,7 +1,10 @@
 """CURVE keys on disk: one folder for the node, and one for each client.
 
-NODE/secret.key, NODE/allowed/NAME.key   the node's key pair, and its allow-list
-NAME/secret.key, NAME/node.key           a client's key pair, and the node's public key
+NODE/secret.key, NODE/public.key, NODE/allowed/NAME.key   the node's key pair, and its allow-list
+NAME/secret.key, NAME/public.key, NAME/node.key           a client's key pair, and the node's public key
+
+A file is the 40 Z85 characters of its key and nothing else, which is what ZeroMQ's socket options take.
+The folders of 0.1 lack public.key and have a line end after each key, and are read all the same.
 """
 
 import os
@@ -19,6 +22,7 @@ from sc1_messages.topics import check_stream
 
 NODE_FOLDER = "node"
 _SECRET = "secret.key"
+_PUBLIC = "public.key"
 _NODE_PUBLIC = "node.key"
 _ALLOWED = "allowed"
 _KEY_LENGTH = 40
@@ -35,8 +39,8 @@ def make_keys(folder: Path, clients: Iterable[str]) -> None:
         allowed = folder / NODE_FOLDER / _ALLOWED
         allowed.mkdir(exist_ok=True)
         for name in names:
-            (allowed / f"{name}.key").write_bytes(_ensure_pair(folder / name) + b"\n")
-            (folder / name / _NODE_PUBLIC).write_bytes(node_public + b"\n")
+            (allowed / f"{name}.key").write_bytes(_ensure_pair(folder / name))
+            (folder / name / _NODE_PUBLIC).write_bytes(node_public)
     except OSError as error:
         raise AccessError(
             f"Keys cannot be written to {printable(str(folder))} ({error.strerror}): choose another folder."
@@ -48,8 +52,15 @@ def _ensure_pair(folder: Path) -> bytes:
     path = folder / _SECRET
     if not path.exists():
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            file.write(zmq.curve_keypair()[1] + b"\n")
-    return zmq.curve_public(_read_key(path))
+            file.write(zmq.curve_keypair()[1])
+    secret = _read_key(path)
+    if path.read_bytes() == secret + b"\n":
+        # In place, so that no crash can lose the key. One that its owner protected stays as it is.
+        with suppress(PermissionError):
+            os.truncate(path, _KEY_LENGTH)
+    public = zmq.curve_public(secret)
+    (folder / _PUBLIC).write_bytes(public)
+    return public
 
 
 def _read_key(path: Path) -> bytes:

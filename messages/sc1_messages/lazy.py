@@ -1,15 +1,16 @@
 """A package's exports, each imported on first use, so that importing the package stays quick."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
 
 def lazy_exports(
-    package: str, homes: Mapping[str, str]
+    package: str, exports: Mapping[str, Iterable[str]]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """The package's `__getattr__` and `__dir__`. `homes` gives each name's module."""
+    """The package's `__getattr__` and `__dir__`. `exports` has the names under each of its modules."""
+    homes = {name: f"{package}.{module}" for module, names in exports.items() for name in names}
 
     def find(name: str) -> Any:
         if name not in homes:
@@ -17,4 +18,4 @@ def lazy_exports(
         value = vars(sys.modules[package])[name] = getattr(import_module(homes[name]), name)
         return value
 
-    return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+    return find, lambda: sorted({*vars(sys.modules[package]), *sys.modules[package].__all__})

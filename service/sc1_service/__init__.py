@@ -14,10 +14,5 @@ __all__ = ["ChildNode", "InlineClient", "InlineLink", "Selector"]
 # Loading the kernels takes a second, and --help should not.
 __getattr__, __dir__ = lazy_exports(
     __name__,
-    {
-        "ChildNode": "sc1_service.child",
-        "InlineClient": "sc1_service.inline",
-        "InlineLink": "sc1_service.inline",
-        "Selector": "sc1_service.selector",
-    },
+    {"child": ["ChildNode"], "inline": ["InlineClient", "InlineLink"], "selector": ["Selector"]},
 )

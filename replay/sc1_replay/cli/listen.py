@@ -41,7 +41,7 @@ def listen(
 ) -> None:
     """Print a running node's answers, one a line, until Ctrl-C.
 
-    A * marks the reference satellite. The summary goes to stderr.
+    A * marks a reference satellite. The summary goes to stderr.
     """
     import msgspec
 
@@ -95,10 +95,14 @@ def _line(answer: Selection) -> str:
     parts += [f"{answer.stream or '-'} #{'-' if answer.seq is None else answer.seq}", answer.status]
     if answer.satellites:
         parts.append(" ".join(sv + "*" * (sv in answer.references) for sv in answer.satellites))
-        figures = {key: getattr(answer, key) for key in ("sigma_h_m", "sigma_h_full_m", "rdop")}
+        figures = {
+            key: getattr(answer, key) for key in ("sigma_h_m", "sigma_h_full_m", "sigma_h_all_m", "rdop")
+        }
         parts += [f"{key} {value:.4g}" for key, value in figures.items() if value is not None]
         parts.append("proven" if answer.optimal else f"{'held, ' * answer.held}gap {answer.gap or 0:.2%}")
     parts.append(f"{answer.latency_us:.0f} µs")
+    if answer.waited_us is not None:
+        parts.append(f"waited {answer.waited_us:.0f} µs")
     if answer.missed:
         parts.append(f"missed {answer.missed}")
     return "  ".join([*parts, *filter(None, (answer.detail, *answer.warnings))])

@@ -1,5 +1,6 @@
 """A result as CSV cells, and back."""
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +11,19 @@ from sc1_messages.text import printable
 from sc1_replay.common.timescales import format_time
 from sc1_replay.results.result import Result
 
-_VECTORS = {
+VECTORS = {
     "contribution": ("contribution_x", "contribution_y", "contribution_z"),
     "baseline_m": ("baseline_x_m", "baseline_y_m", "baseline_z_m"),
 }
 _SEPARATORS = {"satellites": " ", "references": " ", "visible": " ", "warnings": " | "}
 _INTEGER = re.compile(r"-?[0-9]{1,20}")
+_NESTED = ("sky", "settings")
 
-COLUMNS = ("time_gps", *(name for key in Result.__struct_fields__ for name in _VECTORS.get(key, (key,))))
+_ALL = Result.__struct_fields__
+# Spreadsheets and scripts count columns, so those that came after 0.1 follow all of its own.
+_NEWER = _ALL[_ALL.index("deadline_met") + 1 : -1]
+KEYS = (*(key for key in _ALL if key not in _NEWER), *(key for key in _NEWER if key != "sender"))
+COLUMNS = ("time_gps", *(name for key in KEYS for name in VECTORS.get(key, (key,))))
 
 
 def text_cell(text: str) -> str:
@@ -29,11 +35,14 @@ def text_cell(text: str) -> str:
 def to_cells(result: Result) -> list[object]:
     """The cells under COLUMNS. None is an empty cell."""
     cells: list[object] = [None if result.t_gps_s is None else format_time(result.t_gps_s)]
-    for key, value in msgspec.structs.asdict(result).items():
-        if key in _VECTORS:
+    for key in KEYS:
+        value = getattr(result, key)
+        if key in VECTORS:
             cells.extend(value or (None, None, None))
         elif key in _SEPARATORS:
             cells.append(text_cell(_SEPARATORS[key].join(value)))
+        elif key in _NESTED:
+            cells.append(json.dumps(value, separators=(",", ":")) if value else None)
         elif isinstance(value, bool):
             cells.append("true" if value else "false")
         else:
@@ -42,14 +51,17 @@ def to_cells(result: Result) -> list[object]:
 
 
 def from_cells(row: Mapping[str, str]) -> Result:
-    """Raises msgspec.ValidationError where a cell does not fit its column."""
+    """Raises ValueError or msgspec.ValidationError where a cell does not fit its column."""
     values: dict[str, Any] = {column: cell.removeprefix("'") for column, cell in row.items() if cell}
-    for key, columns in _VECTORS.items():
+    for key, columns in VECTORS.items():
         if columns[0] in values:
             values[key] = [values.get(column) for column in columns]
     for key, separator in _SEPARATORS.items():
         if key in values:
             values[key] = values[key].split(separator)
+    for key in _NESTED:
+        if key in values:
+            values[key] = json.loads(values[key])
     if _INTEGER.fullmatch(row.get("tag", "")):
         values["tag"] = int(row["tag"])
     return msgspec.convert(values, Result, strict=False)

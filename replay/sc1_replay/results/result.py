@@ -12,5 +12,8 @@ class Result(Selection, frozen=True, kw_only=True, gc=False):
 
 
 def to_result(selection: Selection, round_trip_us: float | None = None) -> Result:
-    rounded_us = None if round_trip_us is None else round(round_trip_us, 1)
-    return Result(**{**structs.asdict(selection), "sender": None, "round_trip_us": rounded_us})
+    """`sender` is left empty: it is random, and would make the files of equal runs differ."""
+    fields = structs.asdict(selection)
+    fields["sender"] = None
+    fields["round_trip_us"] = None if round_trip_us is None else round(round_trip_us, 1)
+    return Result(**fields)

@@ -14,7 +14,7 @@ from sc1_replay.results import Result
 
 Row = tuple[str, str]
 
-_FIGURES = ("sigma_h_m", "sigma_h_full_m", "latency_us", "round_trip_us")
+_FIGURES = ("sigma_h_m", "sigma_h_full_m", "sigma_h_all_m", "latency_us", "waited_us", "round_trip_us")
 _MAX_NOTES = 8
 _NUMBER = re.compile(r"\b\d[\d.,]*")
 EXACT_UP_TO = 1_000_000
@@ -80,11 +80,13 @@ class Summary:
         yield "Answers", f"{total:,}: {listed(self.statuses)}" if total else "0"
         yield from _sigma("sigma_h_m (paper)", self._samples["sigma_h_m"])
         yield from _sigma("sigma_h_full_m (physical)", self._samples["sigma_h_full_m"])
+        yield from _sigma("sigma_h_all_m (all in view)", self._samples["sigma_h_all_m"])
         if self._chosen:
             yield "Proven optimal", _share(self._proven, self._chosen)
         if self._held:
             yield "Held", _share(self._held, self._chosen)
         yield from _latency("Node latency, µs", self._samples["latency_us"])
+        yield from _latency("Waited for the node, µs", self._samples["waited_us"])
         yield from _latency("Round trip, µs", self._samples["round_trip_us"])
         if total:
             yield "Over budget", counted(self._late, "answer")

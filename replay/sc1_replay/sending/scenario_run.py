@@ -32,10 +32,13 @@ class Run:
             yield "GPS time", f"{format_time(self._first_gps_s)} to {format_time(self._last_gps_s)}"
         if isinstance(self._scenario.sky, SimulatedSky):
             yield "Sky", "simulated GPS and Galileo; --nav gives a real one"
+        yield from self.left_out_rows()
+        yield from self._player.rows()
+
+    def left_out_rows(self) -> Iterator[Row]:
         for option, count in self._left_out.items():
             first = format_time(self._first_left_out_gps_s[option])
             yield f"Not in {option}", f"{counted(count, 'epoch')} left out, the first at {first}"
-        yield from self._player.rows()
 
     def _cues(self, advance: Callable[[], None]) -> Iterator[tuple[float, Epoch]]:
         self._player.outages.count_from(self._scenario.times_gps_s[0])
