@@ -13,6 +13,7 @@ COMMANDS = [
     "play",
     "listen",
     "bridge",
+    "packets",
     "simulate",
     "bench",
     "keys",

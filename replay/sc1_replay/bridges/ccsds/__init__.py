@@ -1,0 +1,1 @@
+"""The bridge to flight software, which speaks CCSDS space packets."""
