@@ -4,28 +4,26 @@ import copy
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from msgspec import structs
 
 from sc1_messages.answers import Selection, Status
-from sc1_messages.codec import encode
+from sc1_messages.drafts import Draft, pack, take_apart, value_of, with_boresights, with_preset
 from sc1_messages.epoch import Chief, Deputy, Epoch
 from sc1_messages.errors import InvalidMessage
-from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS, DEFAULT_STREAM, VERSION
+from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS, DEFAULT_STREAM
 from sc1_messages.link import DEFAULT_TIMEOUT_S, DirectLink, Link, Reply, check_timeout
 from sc1_messages.lockstep import MAX_REPEATS as MAX_REPEATS
 from sc1_messages.lockstep import Lockstep
 from sc1_messages.resending import RecordLike, Resender
-from sc1_messages.settings import PRESETS, Radar, Receiver, Select
-from sc1_messages.text import excerpt, printable
-
-Fields = dict[str, Any]
+from sc1_messages.settings import Radar, Receiver, Select
+from sc1_messages.text import printable
 
 
-class Client(Lockstep[Fields]):
+class Client(Lockstep[Draft]):
     """One stream of epochs to one node.
 
     Give it the whole sky with every epoch, or only the changes. It numbers the epochs, sends the node only
@@ -130,9 +128,9 @@ class Client(Lockstep[Fields]):
             "explain": explain,
         }
         if isinstance(receiver, str):
-            given |= _with_preset(receiver, select)
+            given |= with_preset(receiver, select)
         if boresights_ecef is not None:
-            given |= _with_boresights(boresights_ecef, chief, deputy)
+            given |= with_boresights(boresights_ecef, chief, deputy)
         return self.step_epoch(given, timeout_s)
 
     def step_epoch(
@@ -145,18 +143,19 @@ class Client(Lockstep[Fields]):
         `reply` is called with the answer first: inline, before that is recorded, published or counted.
         """
         timeout_s = self.link.timeout_s if timeout_s is None else check_timeout(timeout_s)
-        fields = _fields_of(epoch)
+        draft, records, reset = take_apart(epoch)
         self.link.check_open()  # before the lock, which fork() may have copied while it was held
         with self._turn:
             # Whatever came before the epoch went out cannot be its answer.
             while early := self.link.receive_answer(0.0):
                 if self._is_in_turn(early):
                     self._resender.observe(early)
-            before_reset = copy.copy(self._resender) if "reset" in fields else None
+            before_reset = copy.copy(self._resender) if reset else None
+            self._take(records, reset)
             if self._direct:
-                answer = self._exchange_directly(self._direct, self._take(fields), reply)
+                answer = self._exchange_directly(self._direct, draft, reply)
             else:
-                answer = _unsigned(self._exchange(self._take(fields), timeout_s))
+                answer = _unsigned(self._exchange(draft, timeout_s))
             if before_reset and answer.status == "rejected":
                 self._resender = before_reset
                 self._resender.doubt()
@@ -164,16 +163,16 @@ class Client(Lockstep[Fields]):
                 reply(answer)
             return answer
 
-    def _exchange_directly(self, link: DirectLink, fields: Fields, reply: Reply | None) -> Selection:
+    def _exchange_directly(self, link: DirectLink, draft: Draft, reply: Reply | None) -> Selection:
         try:
-            answer = link.exchange(self._pack(fields), reply)
+            answer = link.exchange(self._pack(draft), reply)
         except BaseException:
             self._resender.doubt()
             raise
         self._resender.observe(answer)
         return answer
 
-    def _await(self, epoch: Fields, first_try: int, wait_s: float) -> Selection | None:
+    def _await(self, epoch: Draft, first_try: int, wait_s: float) -> Selection | None:
         deadline_s = time.monotonic() + wait_s
         undisturbed = True
         while answer := self.link.receive_answer(wait_s):
@@ -191,7 +190,7 @@ class Client(Lockstep[Fields]):
                 return None
         return None
 
-    def _is_in_turn(self, answer: Selection, sent: Fields | None = None) -> bool:
+    def _is_in_turn(self, answer: Selection, sent: Draft | None = None) -> bool:
         """Whether it is the next answer of ours. Any other, as to a second sender, puts the sky in doubt."""
         if not self._may_be_ours(answer):
             self._meet_foreign()
@@ -201,7 +200,7 @@ class Client(Lockstep[Fields]):
             sent is None
             or answer.sender is not None
             or answer.status == "rejected"
-            or (answer.t_gps_s, answer.tag) == (sent.get("t_gps_s"), sent.get("tag"))
+            or (answer.t_gps_s, answer.tag) == (value_of(sent, "t_gps_s"), value_of(sent, "tag"))
         )
         if is_echo and answer.seq is not None and self._answered_seq < answer.seq < self._tries:
             self._answered_seq = answer.seq
@@ -214,7 +213,9 @@ class Client(Lockstep[Fields]):
 
     def send(self, epoch: Epoch | Mapping[str, Any]) -> int:
         """Send one epoch without waiting, and return the `seq` that it was given."""
-        return self._send(self._take(_fields_of(epoch)))
+        draft, records, reset = take_apart(epoch)
+        self._take(records, reset)
+        return self._send(draft)
 
     def receive(self, timeout_s: float = 0.0) -> Selection | None:
         """The next answer, or None. After a loss it may stem from a partial sky, until the next epoch.
@@ -231,14 +232,12 @@ class Client(Lockstep[Fields]):
             timeout_s = max(deadline_s - time.monotonic(), 0.0)
         return None
 
-    def _take(self, fields: Fields) -> Fields:
-        """Hand the epoch's sky to the resender, and return its other fields."""
-        if fields.pop("reset", False):
+    def _take(self, records: Iterable[RecordLike], reset: bool) -> None:
+        if reset:
             self._resender.forget(self._tries)
-        self._resender.offer(fields.pop("ephemerides", ()))
-        return fields
+        self._resender.offer(records)
 
-    def _send(self, epoch: Fields) -> int:
+    def _send(self, epoch: Draft) -> int:
         try:
             self.link.send(self._pack(epoch))
         except BaseException:
@@ -246,24 +245,20 @@ class Client(Lockstep[Fields]):
             raise
         return self._tries - 1
 
-    def _pack(self, fields: Fields) -> bytes:
+    def _pack(self, draft: Draft) -> bytes:
         seq = self._tries
         self._tries += 1
-        message: Fields = {"seq": seq}
         if not self._direct:
             self._signature = self._name if "sender" in self.link.features else None
-            if self._signature:
-                message["sender"] = self._signature
-        message |= fields
+        more: dict[str, Any] = {"reset": self._resender.needs_reset}
         if self._resender.needs_reset:
-            message["reset"], self._reset_seq = True, seq
-        if records := self._resender.outgoing(seq):
-            message["ephemerides"] = records
+            self._reset_seq = seq
+        more["ephemerides"] = self._resender.outgoing(seq)
         if self._explain:
-            message["explain"] = True
-        if self._stamp:
-            message.setdefault("sent_unix_s", time.time())
-        return encode(message)
+            more["explain"] = True
+        if self._stamp and value_of(draft, "sent_unix_s") is None:
+            more["sent_unix_s"] = time.time()
+        return pack(draft, seq, self._signature, more)
 
     def close(self) -> None:
         self.link.close()
@@ -288,54 +283,3 @@ def check_features(link: Link, *, explain: bool, stamp: bool) -> None:
 def _unsigned(answer: Selection) -> Selection:
     """The signature has done its job, and would make equal answers of two clients differ."""
     return answer if answer.sender is None else structs.replace(answer, sender=None)
-
-
-def _fields_of(epoch: Epoch | Mapping[str, Any]) -> Fields:
-    """Checks only what the client itself uses, and leaves the rest to the node."""
-    if isinstance(epoch, Epoch):
-        epoch = structs.asdict(epoch)
-    elif not isinstance(epoch, Mapping):
-        raise InvalidMessage(f"The epoch is {excerpt(epoch)}: it must be an Epoch or a mapping.")
-    fields: Fields = {"v": VERSION}
-    fields |= {key: value for key, value in epoch.items() if value is not None}
-    fields.pop("seq", None)
-    fields.pop("sender", None)
-    if fields.get("explain") is False:
-        del fields["explain"]  # a node of 0.1 would refuse the key
-    if (reset := fields.pop("reset", False)) not in (True, False):
-        raise InvalidMessage(f"reset is {excerpt(reset)}: it must be true or false.")
-    records = fields.get("ephemerides", ())
-    if type(records) is not tuple and (isinstance(records, Mapping) or not isinstance(records, Iterable)):
-        raise InvalidMessage(f"ephemerides is {excerpt(records)}: it must be a list of records.")
-    if "tracked" in fields and isinstance(fields["tracked"], Iterator):
-        fields["tracked"] = tuple(fields["tracked"])  # a repeat needs it again
-    return fields | {"reset": True} if reset else fields
-
-
-def _as_map(name: str, value: object) -> Fields:
-    if isinstance(value, Chief | Deputy | Select):
-        value = structs.asdict(value)
-    if not isinstance(value, Mapping):
-        raise InvalidMessage(f"{name} is {excerpt(value)}: it must be a {name.title()} or a mapping.")
-    return {key: item for key, item in value.items() if item is not None}
-
-
-def _with_preset(name: str, select: Select | Mapping[str, Any] | None) -> Fields:
-    if name not in PRESETS:
-        raise InvalidMessage(f"receiver is {excerpt(name)}: name {' or '.join(PRESETS)}, or give a Receiver.")
-    preset = PRESETS[name]
-    chosen = _as_map("select", preset.select) | _as_map("select", select or {})
-    return {"receiver": preset.receiver, "select": chosen}
-
-
-def _with_boresights(boresights_ecef: Iterable[object], chief: object, deputy: object) -> Fields:
-    pair = tuple(boresights_ecef) if isinstance(boresights_ecef, Iterable) else ()
-    if len(pair) != 2:
-        raise InvalidMessage(
-            "boresights_ecef must be two vectors, the chief's and the deputy's, or None for either."
-        )
-    return {
-        name: _as_map(name, spacecraft) | {"boresight_ecef": boresight}
-        for name, spacecraft, boresight in zip(("chief", "deputy"), (chief, deputy), pair, strict=True)
-        if boresight is not None
-    }

@@ -114,12 +114,11 @@ class InlineLink(DirectLink):
 
     def receive(self, timeout_s: float) -> bytes | None:
         """The next answer's bytes. It never waits, since no answer can be on its way."""
-        answer = self.receive_answer(timeout_s)
+        answer = self.receive_answer(check_timeout(timeout_s))
         return None if answer is None else encode(answer)
 
     def receive_answer(self, timeout_s: float) -> Selection | None:
         self.check_open()
-        check_timeout(timeout_s)
         return self._unread.popleft() if self._unread else None
 
     def wait_open(self, timeout_s: float, spent_s: float = 0.0) -> None:

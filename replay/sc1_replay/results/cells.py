@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -32,21 +34,27 @@ def text_cell(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", " ", "'")) or _INTEGER.fullmatch(text) else text
 
 
+# From one answer to the next, most text stays the same.
+_known_cell = lru_cache(64)(text_cell)
+_values_of = attrgetter(*KEYS)
+
+
 def to_cells(result: Result) -> list[object]:
     """The cells under COLUMNS. None is an empty cell."""
     cells: list[object] = [None if result.t_gps_s is None else format_time(result.t_gps_s)]
-    for key in KEYS:
-        value = getattr(result, key)
+    for key, value in zip(KEYS, _values_of(result), strict=True):
         if key in VECTORS:
             cells.extend(value or (None, None, None))
+        elif value is None or type(value) is float:
+            cells.append(value)
         elif key in _SEPARATORS:
-            cells.append(text_cell(_SEPARATORS[key].join(value)))
+            cells.append(_known_cell(_SEPARATORS[key].join(value)))
         elif key in _NESTED:
             cells.append(json.dumps(value, separators=(",", ":")) if value else None)
-        elif isinstance(value, bool):
+        elif type(value) is bool:
             cells.append("true" if value else "false")
         else:
-            cells.append(text_cell(value) if isinstance(value, str) else value)
+            cells.append(_known_cell(value) if isinstance(value, str) else value)
     return cells
 
 

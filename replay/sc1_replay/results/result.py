@@ -15,5 +15,5 @@ def to_result(selection: Selection, round_trip_us: float | None = None) -> Resul
     """`sender` is left empty: it is random, and would make the files of equal runs differ."""
     fields = structs.asdict(selection)
     fields["sender"] = None
-    fields["round_trip_us"] = None if round_trip_us is None else round(round_trip_us, 1)
+    fields["round_trip_us"] = None if round_trip_us is None else round(round_trip_us * 10) / 10
     return Result(**fields)

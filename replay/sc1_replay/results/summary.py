@@ -5,7 +5,8 @@ import random
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _FIGURES = ("sigma_h_m", "sigma_h_full_m", "sigma_h_all_m", "latency_us", "waite
 _MAX_NOTES = 8
 _NUMBER = re.compile(r"\b\d[\d.,]*")
 EXACT_UP_TO = 1_000_000
+# Figures cost a fifth as much in batches. This many hold up an epoch for a few tens of µs.
+_BATCH = 64
 
 
 class Sample:
@@ -38,6 +41,15 @@ class Sample:
         elif (slot := self._random.randrange(self.count)) < self._size:
             self._values[slot] = value
 
+    def extend(self, values: Sequence[float]) -> None:
+        if self.count + len(values) > self._size:
+            for value in values:
+                self.add(value)
+        elif values:
+            self.count += len(values)
+            self.largest = max(self.largest, *values)
+            self._values.extend(values)
+
     def percentiles(self, *ranks: float) -> list[float]:
         return [float(value) for value in np.percentile(self._values, ranks)]
 
@@ -50,6 +62,7 @@ class Summary:
         self.missed = 0
         self._chosen = self._proven = self._held = self._late = 0
         self._samples = {figure: Sample() for figure in _FIGURES}
+        self._unsampled: list[Result] = []
         self._details: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
 
@@ -64,9 +77,9 @@ class Summary:
         self._proven += result.optimal
         self._held += result.held
         self._late += not result.deadline_met
-        for figure in _FIGURES:
-            if (value := getattr(result, figure)) is not None:
-                self._samples[figure].add(value)
+        self._unsampled.append(result)
+        if len(self._unsampled) >= _BATCH:
+            self._sample()
         if result.detail and len(self._details) < _MAX_NOTES:
             self._details.setdefault(result.status, result.detail)
         for warning in result.warnings:
@@ -74,8 +87,14 @@ class Summary:
             if len(self._warnings) < _MAX_NOTES:
                 self._warnings.setdefault(_NUMBER.sub("", warning), warning)
 
+    def _sample(self) -> None:
+        batch, self._unsampled = self._unsampled, []
+        for figure, sample in self._samples.items():
+            sample.extend([value for value in map(attrgetter(figure), batch) if value is not None])
+
     def rows(self) -> Iterator[Row]:
         """Labels and values for a table."""
+        self._sample()
         total = self.total
         yield "Answers", f"{total:,}: {listed(self.statuses)}" if total else "0"
         yield from _sigma("sigma_h_m (paper)", self._samples["sigma_h_m"])

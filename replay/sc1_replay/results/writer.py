@@ -4,7 +4,8 @@ import csv
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Self, TextIO
+from types import SimpleNamespace
+from typing import BinaryIO, Self
 
 import msgspec
 
@@ -12,6 +13,8 @@ from sc1_replay.common.errors import InputError
 from sc1_replay.common.outputs import check_output, unwritable
 from sc1_replay.results.cells import COLUMNS, to_cells
 from sc1_replay.results.result import Result
+
+_to_json = msgspec.json.Encoder().encode
 
 
 class ResultWriter:
@@ -23,7 +26,9 @@ class ResultWriter:
 
     def __init__(self, path: Path | None, others: Iterable[Path | None] = ()) -> None:
         self._path = path
-        self._file: TextIO | None = None
+        self._file: BinaryIO | None = None
+        # A csv.writer returns what its file's `write` does: here the line's bytes.
+        self._to_csv = csv.writer(SimpleNamespace(write=str.encode)).writerow
         self._is_csv = path is not None and path.suffix.lower() == ".csv"
         if path is not None:
             if not self._is_csv and path.suffix.lower() != ".jsonl":
@@ -37,18 +42,15 @@ class ResultWriter:
             return
         try:
             file = self._file or self._open(self._path)
-            if self._is_csv:
-                csv.writer(file).writerow(to_cells(result))
-            else:
-                file.write(msgspec.json.encode(result).decode() + "\n")
+            file.write(self._to_csv(to_cells(result)) if self._is_csv else _to_json(result) + b"\n")
             file.flush()
         except OSError as error:
             raise unwritable(self._path, error) from error
 
-    def _open(self, path: Path) -> TextIO:
-        self._file = path.open("w", encoding="utf-8", newline="")
+    def _open(self, path: Path) -> BinaryIO:
+        self._file = path.open("wb")
         if self._is_csv:
-            csv.writer(self._file).writerow(COLUMNS)
+            self._file.write(self._to_csv(COLUMNS))
         return self._file
 
     def close(self) -> None:

@@ -5,11 +5,13 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from sc1_messages import Client, Link, NodeUnreachable, Selection, Settings
 from sc1_messages.codec import read_echo
 from sc1_messages.errors import NodeEnded
+from sc1_messages.link import DirectLink
 from sc1_messages.lockstep import MAX_REPEATS, Lockstep
 from sc1_messages.resending import StateWatch
 from sc1_replay.common.errors import StreamInUse
@@ -66,7 +68,8 @@ class Player:
         self._notify = notify
         self._wire: Wire[_Packed[Any]] = Wire(self._faults)
         self.state = StateWatch()
-        self._repeats = self._foreign = self._disturbed = self._unanswered = self._in_doubt = 0
+        self._sender: Sender[Any] | None = None
+        self._disturbed = self._unanswered = self._in_doubt = 0
         self._silent_s = 0.0
         self.pacer = Pacer(speed)
         self.outages = Outages(self._faults.outages)
@@ -91,14 +94,18 @@ class Player:
         self, link: Link, sender: Sender[Cue], cues: Iterable[tuple[float, Cue]]
     ) -> Iterator[Answered[Cue]]:
         """Send each cue at its time of the replay, in seconds."""
+        self._sender = sender
         due = self._when_due(cues, link.watchdog)
         if isinstance(link, HoldingLink):
-            answers = self._through_faults(link, sender, due)
+            answers: Iterable[Answered[Cue]] = self._through_faults(link, sender, due)
         else:
-            answers = (self._in_lockstep(sender, cue) for cue in due)
+            answers = map(
+                partial(self._at_once if isinstance(link, DirectLink) else self._in_lockstep, sender), due
+            )
         for answered in answers:
-            self._repeats, self._foreign = sender.repeats, _foreign(sender)
-            self._watch(answered.result, answered.in_doubt)
+            self._silent_s = 0.0
+            self._in_doubt += answered.in_doubt
+            self.outages.watch(answered.result, answered.in_doubt)
             yield answered
 
     def rows(self) -> Iterator[Row]:
@@ -110,10 +117,10 @@ class Player:
         yield from self.outages.rows()
         if self.state.losses:
             yield "Node lost its state", counted(self.state.losses, "time")
-        if self._foreign:
-            yield "Of another sender", f"{counted(self._foreign, 'answer')}, passed over"
-        if self._repeats:
-            yield "Sent again", counted(self._repeats, "epoch")
+        if foreign := _foreign(self._sender):
+            yield "Of another sender", f"{counted(foreign, 'answer')}, passed over"
+        if self._sender and self._sender.repeats:
+            yield "Sent again", counted(self._sender.repeats, "epoch")
         if self._unanswered:
             yield "Unanswered", counted(self._unanswered, "epoch")
 
@@ -124,10 +131,10 @@ class Player:
             self.pacer.wait_for(replay_time_s, watchdog)
             yield cue
 
-    def _watch(self, answer: Selection, in_doubt: bool) -> None:
-        self._silent_s = 0.0
-        self._in_doubt += in_doubt
-        self.outages.watch(answer, in_doubt)
+    def _at_once(self, sender: Sender[Cue], cue: Cue) -> Answered[Cue]:
+        sent_s = time.perf_counter()
+        answer = sender.step_epoch(cue, _ROUND_S)
+        return Answered(cue, to_result(answer, (time.perf_counter() - sent_s) * 1e6))
 
     def _in_lockstep(self, sender: Sender[Cue], cue: Cue) -> Answered[Cue]:
         sent_s, foreign = time.perf_counter(), _foreign(sender)

@@ -81,8 +81,10 @@ class Replay(Sequence["Result"]):
         """Write the HTML page that `sc1-replay report` would, with its sky plot."""
         from sc1_replay.views.report import write_run_report
 
-        out, budget_ms = self._output(path), self._settings.select.budget_ms
-        return write_run_report(self._results, out, scenario=self._scenario, budget_ms=budget_ms)
+        out, select, receiver = self._output(path), self._settings.select, self._settings.receiver
+        return write_run_report(
+            self._results, out, scenario=self._scenario, budget_ms=select.budget_ms, receiver=receiver
+        )
 
     def _output(self, path: File) -> Path:
         from sc1_replay.common.outputs import check_output

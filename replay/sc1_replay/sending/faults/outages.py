@@ -23,6 +23,8 @@ class Outages:
 
     def applied(self, epoch: Epoch) -> Epoch:
         """The epoch, which holds the whole sky, with the satellites that are out marked unhealthy."""
+        if not self._outages:
+            return epoch
         out = self._out_at(epoch.t_gps_s)
         struck = out and out.intersection(record.sv for record in epoch.ephemerides)
         if not struck:
@@ -33,7 +35,9 @@ class Outages:
         return replace(epoch, ephemerides=tuple(sky))
 
     def watch(self, answer: Selection, in_doubt: bool) -> None:
-        if answer.t_gps_s is not None and not self._out_at(answer.t_gps_s).isdisjoint(answer.satellites):
+        if not self._outages or answer.t_gps_s is None:
+            return
+        if not self._out_at(answer.t_gps_s).isdisjoint(answer.satellites):
             self._used += 1
             self._used_in_doubt += in_doubt
 
