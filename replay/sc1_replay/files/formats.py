@@ -9,6 +9,7 @@ from sc1_replay.files.contents import Contents, Navigation, Observations, Precis
 from sc1_replay.files.dating import FindDate
 from sc1_replay.files.observations import read_observations
 from sc1_replay.files.origin import Origin
+from sc1_replay.files.phase import CarrierPhase, read_phase
 from sc1_replay.files.text import Line
 
 NAVIGATION, OBSERVATIONS, SP3, OEM, CSV = "RINEX navigation", "RINEX observation", "SP3", "CCSDS OEM", "CSV"
@@ -23,6 +24,7 @@ class Request(NamedTuple):
     wanted: Kinds  # contents of other kinds would be thrown away, so they need not be decoded
     find_date: FindDate
     max_bytes: int
+    phase_bands: tuple[str, ...] = ()  # those whose values are wanted, like G1
 
 
 class TextFormat(NamedTuple):
@@ -78,6 +80,15 @@ def _rinex_parts(lines: Iterator[Line], origin: Origin) -> Iterator[tuple[rinex.
         yield header, body
 
 
+def _read_observations(lines: Iterator[Line], to: Request) -> list[Observations]:
+    parts = _rinex_parts(lines, to.origin)
+    return [
+        read_phase(parts, to.origin, to.phase_bands)
+        if to.phase_bands
+        else read_observations(parts, to.origin)
+    ]
+
+
 TEXT_FORMATS: tuple[TextFormat, ...] = (
     TextFormat(
         NAVIGATION,
@@ -87,9 +98,9 @@ TEXT_FORMATS: tuple[TextFormat, ...] = (
     ),
     TextFormat(
         OBSERVATIONS,
-        (Observations,),
+        (Observations, CarrierPhase),
         lambda text: rinex_format(text) == OBSERVATIONS,
-        lambda lines, to: [read_observations(_rinex_parts(lines, to.origin), to.origin)],
+        _read_observations,
     ),
     TextFormat(
         SP3, (PreciseOrbits,), sp3.FIRST_LINE.match, lambda lines, to: [sp3.read_sp3(lines, to.origin)]

@@ -14,6 +14,7 @@ from sc1_replay.files.text import Line, to_number
 _FIELD = 16
 _VALUE = 14
 _FIELDS_PER_LINE_V2 = 5
+_ROW_V2 = _FIELD * _FIELDS_PER_LINE_V2
 _SATELLITES_PER_LINE_V2 = 12
 _ALL_SYSTEMS = ""
 _DEFAULT_SCALES = {"R": "GLO", "C": "BDT"}
@@ -38,7 +39,8 @@ def read_observations(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Or
     marker = ""
     for header, body in parts:
         marker = marker or "".join(text.strip() for _, text in header.find("MARKER NAME"))
-        for line, t_gps_s, satellites in _Reader(header, body, origin).epochs():
+        for line, t_gps_s, rows in EpochReader(header, body, origin).epochs():
+            satellites = frozenset(sv for sv, _ in rows)
             if t_gps_s in tracked:
                 origin.skip("repeated epochs", line)
                 satellites &= tracked[t_gps_s]
@@ -46,7 +48,9 @@ def read_observations(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Or
     return Observations(origin, marker, tracked)
 
 
-class _Reader:
+class EpochReader:
+    """Gives each epoch's line and time, and each satellite that has phase with its fields of 16 columns."""
+
     def __init__(self, header: Header, body: Iterator[Line], origin: Origin) -> None:
         self._body, self._origin = body, origin
         self._is_v2 = header.version < 3
@@ -59,7 +63,11 @@ class _Reader:
         if not self._types:
             raise origin.error("the header lists no observation types", header.line)
 
-    def epochs(self) -> Iterator[tuple[int, float, frozenset[str]]]:
+    def types_of(self, sv: str) -> list[str]:
+        """The types of its fields. It is another list once an event has changed them."""
+        return self._types[_ALL_SYSTEMS if self._is_v2 else sv[0]]
+
+    def epochs(self) -> Iterator[tuple[int, float, list[tuple[str, str]]]]:
         for number, text in self._body:
             if text.isspace():
                 continue
@@ -87,7 +95,7 @@ class _Reader:
             for system, names in self._types.items()
         }
 
-    def _read_epoch(self, text: str) -> tuple[float, frozenset[str]] | None:
+    def _read_epoch(self, text: str) -> tuple[float, list[tuple[str, str]]] | None:
         found = (_EPOCH_V2 if self._is_v2 else _EPOCH_V3).match(text)
         if not found:
             if not text.endswith("\n"):
@@ -106,15 +114,13 @@ class _Reader:
             self._origin.skip("event and comment records", line)
             return None
         t_gps_s = read_date(found["date"], self._scale)
-        satellites = frozenset(
-            self._satellites_v2(text, count) if self._is_v2 else self._satellites_v3(count)
-        )
+        satellites = list(self._satellites_v2(text, count) if self._is_v2 else self._satellites_v3(count))
         if flag == _CYCLE_SLIPS:
             self._origin.skip("cycle-slip records", line)
             return None
         return t_gps_s, satellites
 
-    def _satellites_v2(self, text: str, count: int) -> Iterator[str]:
+    def _satellites_v2(self, text: str, count: int) -> Iterator[tuple[str, str]]:
         names = []
         for index in range(count):
             if index and index % _SATELLITES_PER_LINE_V2 == 0:
@@ -130,9 +136,9 @@ class _Reader:
             if not any(_has_value(rows[row], field) for row, field in places):
                 _check_end(rows[-1])
             elif sv := self._name(name):
-                yield sv
+                yield sv, "".join(row[:_ROW_V2].ljust(_ROW_V2) for row in rows)
 
-    def _satellites_v3(self, count: int) -> Iterator[str]:
+    def _satellites_v3(self, count: int) -> Iterator[tuple[str, str]]:
         for _ in range(count):
             while (text := self._next_values(3)).isspace():
                 pass
@@ -142,7 +148,7 @@ class _Reader:
                 if sv[0] not in self._phase_fields:
                     self._origin.drop("a satellite whose system has no observation types", self._line, sv)
                 elif any(_has_value(text[3:], field) for field in self._phase_fields[sv[0]]):
-                    yield sv
+                    yield sv, text[3:]
                 else:
                     _check_end(text)
 

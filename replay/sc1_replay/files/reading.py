@@ -40,6 +40,7 @@ class Purpose(NamedTuple):
 
     option: str
     kinds: Kinds
+    phase_bands: tuple[str, ...] = ()  # for CarrierPhase
 
     def takes(self, kind: Format) -> bool:
         return not set(self.kinds).isdisjoint(kind.gives)
@@ -68,7 +69,8 @@ def read_file(
     with closing(unpack(Path(path), max_bytes)) as members:
         for member in members:
             try:
-                found += _read(member, purpose, Request(member.origin, purpose.kinds, find_date, max_bytes))
+                request = Request(member.origin, purpose.kinds, find_date, max_bytes, purpose.phase_bands)
+                found += _read(member, purpose, request)
             except OtherFormat as error:
                 others.append(error)
     if not found:

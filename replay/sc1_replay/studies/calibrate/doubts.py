@@ -1,0 +1,93 @@
+"""What speaks against a calibration: grounds to refuse it, and warnings to go with it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sc1_replay.common.errors import InputError
+from sc1_replay.common.frames import Floats
+from sc1_replay.files.rinex import SYSTEM_NAMES
+from sc1_replay.studies.calibrate.adjustment import NotFixed, adjust
+from sc1_replay.studies.calibrate.differences import Differences
+from sc1_replay.studies.calibrate.fixing import GIVEN_BASELINE_SIGMA_M, Fixed
+from sc1_replay.studies.calibrate.model import Model
+
+# RINEX rounds a phase to 0.2 mm, so two receivers cannot agree much better than this.
+_LEAST_NOISE_M = 2e-5
+# Beyond this, errors near half a cycle are common, and would pass for other ambiguities.
+_MOST_NOISE_CYCLES = 0.1
+_MOST_OFFSET_SHARE = 0.3
+_SHORT_S = 1800.0
+_LONG_BASELINE_M = 1000.0
+_HIGH_MASK_DEG = 12.0
+
+
+def check(differences: Differences, fixed: Fixed, model: Model) -> None:
+    present = np.isfinite(model.clean_m)
+    if fault := model.systems[fixed.reference].left_out:
+        raise NotFixed(
+            f"of {SYSTEM_NAMES[fixed.reference]}, {fault}",
+            "Check that the antennas kept still, and that each file has one signal for all satellites",
+        )
+    noise_m = model.curve.single_m(differences.elevation_deg)
+    typical_m = float(np.median(noise_m[present]))
+    if typical_m < _LEAST_NOISE_M:
+        raise InputError("The two --obs files hold the same phases: give one file for each receiver.")
+    if typical_m > _MOST_NOISE_CYCLES * differences.pair.wavelength_m.min():
+        raise NotFixed(
+            f"errors of typically {1e3 * typical_m:.0f} mm are too near to half a cycle",
+            "Put the antennas closer together, or further from what reflects",
+        )
+    if differences.is_moving:
+        _check_orbits(differences, model, noise_m)
+
+
+def _check_orbits(differences: Differences, model: Model, noise_m: Floats) -> None:
+    """An antenna that is not where its orbit says would pass for noise."""
+    solution = adjust(model.clean_m, noise_m**-2, -differences.los)
+    explained = solution.shift @ solution.normal @ solution.shift
+    count = np.isfinite(model.clean_m).sum()
+    if explained > max(_MOST_OFFSET_SHARE * count, 25 * model.memory.epochs):
+        forward, left, up = 1e3 * solution.shift
+        raise InputError(
+            f"There are no settings, since the phases put the deputy's antenna {forward:.0f} mm forward, "
+            f"{left:.0f} mm left and {up:.0f} mm up of where the orbits do, which would pass for noise: give "
+            "the antennas' own orbits as --chief and --deputy."
+        )
+
+
+def remarks(
+    differences: Differences, fixed: Fixed, model: Model, given_enu_m: Floats | None
+) -> Iterator[str]:
+    pair, present = differences.pair, np.isfinite(model.clean_m)
+    for system, fit in model.systems.items():
+        if fit.left_out:
+            yield f"{SYSTEM_NAMES[system]} is left out of --systems: {fit.left_out}."
+    used = np.isin(pair.systems, list("".join(model.groups)))
+    halved = used & ((fixed.halved & present).sum(axis=0) > 0.1 * np.maximum(present.sum(axis=0), 10))
+    if halved.any():
+        yield (
+            f"Half cycles were taken out of {' '.join(np.array(pair.names)[halved])}. "
+            "σ_h holds only if your own processing takes them out too."
+        )
+    span_s = float(np.ptp(pair.t_gps_s[present.any(axis=1)]))
+    if span_s < _SHORT_S:
+        yield (
+            f"{span_s / 60:.2g} minutes show the biases, but the noise and the test of σ_h only roughly, and "
+            "rather too well: errors last for minutes. Observe for an hour or more."
+        )
+    if (lowest_deg := float(differences.elevation_deg[0][present].min())) > _HIGH_MASK_DEG:
+        yield (
+            f"No satellite stood below {lowest_deg:.0f}°, so the curve is a guess there: "
+            f"add --mask {lowest_deg:.0f}, or calibrate with lower satellites."
+        )
+    if differences.is_moving:
+        return
+    baseline_enu_m = differences.baseline_enu_m + model.shift_m
+    if (length_m := float(np.linalg.norm(baseline_enu_m))) > _LONG_BASELINE_M:
+        yield f"Over {length_m / 1e3:.1f} km, the atmosphere's differences count as the receivers' noise."
+    if given_enu_m is not None:
+        if (off_m := float(np.linalg.norm(baseline_enu_m - given_enu_m))) > 3 * GIVEN_BASELINE_SIGMA_M:
+            yield f"The solved baseline is {off_m:.3f} m from --baseline."
+        if fixed.used_given_baseline:
+            yield "The fix rests on --baseline, which is taken to be right to a few centimetres."

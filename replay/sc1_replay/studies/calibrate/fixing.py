@@ -1,0 +1,224 @@
+"""From single differences to their errors: fixes the ambiguities, or refuses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sc1_replay.common.frames import Floats
+from sc1_replay.studies.calibrate.adjustment import (
+    Labels,
+    Mask,
+    NotFixed,
+    adjust,
+    arc_constants,
+    epoch_means,
+    median,
+    wrapped,
+)
+from sc1_replay.studies.calibrate.arcs import Arcs, find_arcs
+from sc1_replay.studies.calibrate.differences import Differences
+from sc1_replay.studies.calibrate.noise import Curve
+from sc1_replay.studies.calibrate.search import LEAST_ODDS, Fix, Floating, common_phase, search
+
+GIVEN_BASELINE_SIGMA_M = 0.02
+# Until the noise is known.
+_USUAL = Curve(1.0, 5.0, 15.0)
+# An arc gains one independent error in this time.
+_ERRORS_LAST_S = 600.0
+_LEAST_SIGMA_M = 5e-4
+_MOST_ARCS = 800
+_WHOLE_CYCLES, _HALF_CYCLES = 0.3, 0.4
+_FEWEST_CHANNELS = 4
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """By epoch and satellite: phase_m = partials · shift + clock + the system's bias + error."""
+
+    phase_m: Floats  # NaN where no ambiguity is fixed
+    offered: Mask  # where there was one to fix
+    halved: Mask  # where it took half a cycle
+    reference: str  # the system whose bias is zero
+    slips: int
+    log_odds: float
+    used_given_baseline: bool
+
+
+def fix_ambiguities(differences: Differences, mask_deg: float, given_enu_m: Floats | None) -> Fixed:
+    pair = differences.pair
+    weights = np.nan_to_num(1 / _USUAL.variance(differences.elevation_deg))
+    arcs = find_arcs(differences, differences.elevation_deg.min(axis=0) >= mask_deg, weights)
+    systems = pair.systems[arcs.column]
+    counts = arcs.sums(arcs.labels >= 0)
+    # GLONASS's biases differ by channel, so it follows once the others have given the shift and the clock.
+    leading = np.flatnonzero((systems != "R") & (counts >= 3))
+    leading = np.sort(leading[np.argsort(-counts[leading], kind="stable")[:_MOST_ARCS]])
+    if len(leading) < 4:
+        raise _too_few(differences)
+    floating, clock_of = _float(differences, arcs, leading, weights)
+    fix, used_given = search(floating), False
+    if not _is_sure(fix) and given_enu_m is not None:
+        fix, used_given = search(_near(floating, given_enu_m - differences.baseline_enu_m)), True
+    if fix is None or not _is_sure(fix):
+        raise _in_doubt(differences, fix, used_given)
+
+    rest_m = arcs.phase_m - differences.partials @ fix.shift_m
+    clock_m = clock_of[:, 0] - clock_of[:, 1:] @ fix.shift_m
+    amounts = {system: counts[leading][systems[leading] == system].sum() for system in "GECJ"}
+    reference = next(system for system in amounts if amounts[system] >= 0.2 * max(amounts.values()))
+    cycles = np.full(len(systems), np.nan)
+    for _ in range(3):
+        clock_m = _tied(clock_m, rest_m, arcs, weights, systems == reference, pair.wavelength_m)
+        means, totals = _arc_means(arcs, (rest_m - clock_m[:, None]) / pair.wavelength_m, weights)
+        biases = _biases(means, totals, systems, pair.channels[arcs.column], reference)
+        cycles = _rounded(means - biases)
+        whole_m = np.where(arcs.labels >= 0, cycles[arcs.labels], np.nan) * pair.wavelength_m
+        clean_m = rest_m - whole_m - biases[arcs.labels] * pair.wavelength_m
+        trust = np.where(np.isfinite(clean_m) & (pair.systems != "R"), weights, 0.0)
+        clock_m = epoch_means(np.nan_to_num(clean_m)[..., None], trust)[:, 0]
+        clock_m[~trust.any(axis=1)] = np.nan
+    offered = arcs.labels >= 0
+    return Fixed(
+        np.where(np.isfinite(clock_m)[:, None], arcs.phase_m - whole_m, np.nan),
+        offered,
+        offered & (cycles % 1 == 0.5)[arcs.labels],
+        reference,
+        arcs.slips,
+        fix.log_odds,
+        used_given,
+    )
+
+
+def _float(differences: Differences, arcs: Arcs, chosen: Labels, weights: Floats) -> tuple[Floating, Floats]:
+    """The solution with real-valued ambiguities, and its clock: a value, and how each unknown changes it."""
+    pair = differences.pair
+    numbers = np.full(len(arcs.column) + 1, -1)
+    numbers[chosen] = np.arange(len(chosen))
+    labels = numbers[arcs.labels]
+    counts = arcs.sums(arcs.labels >= 0)[chosen]
+    lasting = counts * np.median(np.diff(pair.t_gps_s)) / _ERRORS_LAST_S
+    # However many epochs an arc has, they count as its two ends and what it gains with time.
+    worth = np.minimum(2 + lasting, counts)
+    trust = np.where(labels >= 0, weights * (worth / counts)[labels], 0.0)
+    columns = np.where(trust[..., None] > 0, np.dstack([arcs.phase_m, differences.partials]), 0.0)
+    constants, rest = arc_constants(columns, trust, labels)
+    solution = adjust(rest[..., 0], trust, rest[..., 1:])
+    size = len(solution.shift)
+    seen = (trust > 0).sum() / trust.any(axis=1).sum()
+    freedom = max((worth - 1).sum() * (1 - 1 / seen) - size, 0.5)
+    variance_m2 = max(np.nansum(trust * solution.residual**2) / freedom, _LEAST_SIGMA_M**2)
+    prior = np.eye(size) / max(differences.shift_sigma_m, 1e-6) ** 2
+    covariance_m2: Floats = np.linalg.inv(solution.normal / variance_m2 + prior)
+
+    wavelength_m = pair.wavelength_m[arcs.column[chosen]]
+    kinds = np.unique(pair.systems, return_inverse=True)[1][arcs.column[chosen]]
+    floating = Floating(
+        constants[:, 0] / wavelength_m,
+        constants[:, 1:] / wavelength_m[:, None],
+        np.sqrt(counts / arcs.sums(weights)[chosen] * 2 / (1 + np.minimum(lasting, 1.0))) / 1.2,
+        np.unique(arcs.session[chosen] * len(pair.signals) + kinds, return_inverse=True)[1],
+        covariance_m2 @ solution.normal @ solution.shift / variance_m2,
+        covariance_m2,
+    )
+    clock = epoch_means(columns - constants[labels], trust)
+    clock[~trust.any(axis=1)] = np.nan
+    return floating, clock
+
+
+def _near(floating: Floating, shift_m: Floats) -> Floating:
+    """With what the user knows of the baseline, which may be wrong: then it is far from any fix."""
+    own, given = np.linalg.inv(floating.covariance_m2), np.eye(3) / GIVEN_BASELINE_SIGMA_M**2
+    away_m = shift_m - floating.shift_m
+    if away_m @ np.linalg.solve(floating.covariance_m2 + np.linalg.inv(given), away_m) > 50:
+        raise NotFixed(
+            f"the data do not suffice alone, and lie {np.linalg.norm(away_m):.2f} m from --baseline",
+            "Give the second antenna less the first, to a few centimetres, or observe for longer",
+        )
+    covariance_m2 = np.linalg.inv(own + given)
+    centre_m = covariance_m2 @ (own @ floating.shift_m + given @ shift_m)
+    return Floating(
+        floating.cycles, floating.slopes, floating.spread, floating.group, centre_m, covariance_m2
+    )
+
+
+def _is_sure(fix: Fix | None) -> bool:
+    return fix is not None and fix.log_odds >= np.log(LEAST_ODDS)
+
+
+def _too_few(differences: Differences) -> NotFixed:
+    return NotFixed(
+        "fewer than four satellites, GLONASS aside, keep their phase from one epoch to the next",
+        _remedy(differences, used_given=True),
+    )
+
+
+def _in_doubt(differences: Differences, fix: Fix | None, used_given: bool) -> NotFixed:
+    if fix is None:
+        cause = "the phases leave the baseline open by metres"
+    elif fix.log_odds < 0:
+        cause = "no solution with whole cycles stands out"
+    else:
+        cause = f"the odds for the best solution are {np.exp(fix.log_odds):.0f} to 1, not {LEAST_ODDS:,.0f}"
+    return NotFixed(cause, _remedy(differences, used_given))
+
+
+def _remedy(differences: Differences, used_given: bool) -> str:
+    if differences.is_moving:
+        return "--chief and --deputy must be the antennas' own orbits, to a centimetre between them"
+    more = "" if used_given else ", or give --baseline to a few centimetres"
+    return f"Observe for longer, with both antennas at rest and close together{more}"
+
+
+def _arc_means(arcs: Arcs, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """NaN for an arc without values. Also each arc's weight."""
+    totals = arcs.sums(np.where(np.isfinite(values), weights, 0.0))
+    return arcs.sums(values * weights) / np.where(totals > 0, totals, np.nan), totals
+
+
+def _phase(cycles: Floats, weights: Floats, group: Labels) -> Floats:
+    """`common_phase` by whichever period suits: the whole cycle bears more noise, the half more halves."""
+    cycles = np.nan_to_num(cycles)
+    whole, half = (common_phase(cycles, weights, group, period) for period in (1.0, 0.5))
+    fits = [np.bincount(group, weights * np.cos(4 * np.pi * (cycles - one[group]))) for one in (whole, half)]
+    return np.where(fits[1] > fits[0], half, whole)
+
+
+def _tied(
+    clock_m: Floats, rest_m: Floats, arcs: Arcs, weights: Floats, is_reference: Mask, wavelength_m: Floats
+) -> Floats:
+    """The clock at which the reference system has whole cycles, and that is nearest to the ranges' clock.
+
+    Another cycle would move the bias of a system on another carrier, by the wavelengths' difference.
+    """
+    means, totals = _arc_means(arcs, (rest_m - clock_m[:, None]) / wavelength_m, weights)
+    totals = np.where(is_reference, totals, 0.0)
+    cycle_m = wavelength_m[arcs.column[is_reference][0]]
+    phases, known = _phase(means, totals, arcs.session), np.bincount(arcs.session, totals) > 0
+    tied_m = np.full(len(clock_m), np.nan)
+    for session in np.flatnonzero(known):
+        rows = arcs.epoch_session == session
+        moved_m = clock_m[rows] + phases[session] * cycle_m
+        tied_m[rows] = moved_m - cycle_m * np.round(median(moved_m) / cycle_m)
+    return tied_m
+
+
+def _biases(means: Floats, totals: Floats, systems: np.ndarray, channels: Floats, reference: str) -> Floats:
+    """Each arc's bias in cycles. GLONASS's is a line over the channels, or NaN if they are too few."""
+    group = np.unique(systems, return_inverse=True)[1]
+    biases = np.where(systems == reference, 0.0, _phase(means, totals, group)[group])
+    glonass = (systems == "R") & (totals > 0)
+    biases[systems == "R"] = np.nan
+    if len(np.unique(channels[glonass])) >= _FEWEST_CHANNELS:
+        slopes = np.linspace(-0.25, 0.25, 501)
+        turned = np.exp(2j * np.pi * (means[glonass] - np.outer(slopes, channels[glonass])))
+        sums = turned @ totals[glonass]
+        best = np.abs(sums).argmax()
+        biases[glonass] = np.angle(sums[best]) / (2 * np.pi) + slopes[best] * channels[glonass]
+    return biases
+
+
+def _rounded(cycles: Floats) -> Floats:
+    """To whole cycles, or to halves where that is plain; NaN between."""
+    off = np.abs(wrapped(cycles))
+    halves = np.where(off >= _HALF_CYCLES, np.floor(cycles) + 0.5, np.nan)
+    return np.where(off <= _WHOLE_CYCLES, np.round(cycles), halves)
