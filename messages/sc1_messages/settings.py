@@ -247,6 +247,12 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
 )
 
 
+def system_groups(bias_groups: str) -> tuple[int, ...]:
+    """For each of SYSTEMS, the number of its group: the place in SYSTEMS of the group's first system."""
+    group_of = {letter: group for group in bias_groups.split(",") for letter in group}
+    return tuple(min(map(SYSTEMS.index, group_of.get(letter, letter))) for letter in SYSTEMS)
+
+
 def in_flags(sentence: str) -> str:
     """A sentence about settings, with each named as on the command line."""
     for row in SETTINGS:

@@ -1,7 +1,9 @@
 """One stream's satellites: the last record of each, laid out for the kernels."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
+from struct import Struct
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,13 @@ from sc1_messages import Ephemeris, KeplerRecord, StateRecord
 from sc1_messages.limits import SYSTEMS
 from sc1_service.kernels.layout import KEPLER, KEPLER_FIELDS, POSITION, SATELLITE, STATE
 
-_HEAD_FIELDS = ["kind", "healthy", "prepared", "toe_gps_s", "valid_s"]
-_kepler_values = attrgetter(*KEPLER_FIELDS)
+# Records are packed straight into their rows, several times faster than NumPy assigns them.
+_HEAD_AT, _STATE_AT = (SATELLITE.fields[name][1] for name in ("kind", "pos_ecef_m"))  # type: ignore[index]
+_ROW_BYTES = SATELLITE.itemsize
+_HEAD = "B??2d"  # kind, prepared, healthy, toe_gps_s, valid_s
+_pack_head, _pack_kepler = Struct(_HEAD).pack_into, Struct(f"{_HEAD}{len(KEPLER_FIELDS)}d").pack_into
+_pack_position, _pack_state = Struct("3d").pack_into, Struct("9d").pack_into
+_kepler_values = attrgetter("healthy", "toe_gps_s", "valid_s", *KEPLER_FIELDS)
 _MOST_NAMED_SETS = 8
 
 
@@ -23,51 +30,78 @@ class EphemerisTable:
 
     def __init__(self) -> None:
         self.names: tuple[str, ...] = ()
-        self.rows = np.zeros(0, SATELLITE)
+        self.rows: Any = np.zeros(0, SATELLITE)  # Satellite records
         self.records: dict[str, Ephemeris] = {}
         self._row_of: dict[str, int] = {}
-        self._tracked: tuple[str, ...] | None = None
+        self.tracked: tuple[str, ...] | None = None
+        self.noise_factors: Mapping[str, float] | None = None
         self._named: dict[bytes, tuple[str, ...]] = {}
 
-    def update(self, records: Iterable[Ephemeris]) -> None:
-        changed = [
-            record for record in records if self.records.get(record.sv) != record and is_usable(record)
-        ]
-        self.records.update((record.sv, record) for record in changed)
-        if len(self.records) > len(self.names):
+    def update(self, records: Iterable[Ephemeris]) -> list[str]:
+        """Returns the names of those that are left out, as of no known system."""
+        foreign, newcomers = [], []
+        known, row_of = self.records, self._row_of
+        for record in records:
+            if (row := row_of.get(name := record.sv)) is not None:
+                if known[name] != record:
+                    known[name] = record
+                    self._write(row, record)
+            elif is_usable(record):
+                known[name] = record
+                newcomers.append(record)
+            else:
+                foreign.append(name)
+        if newcomers:
             self._grow()
-        for record in changed:
-            self._write(self._row_of[record.sv], record)
+            for record in newcomers:
+                self._write(self._row_of[record.sv], record)
+        return foreign
 
     def _grow(self) -> None:
         names = tuple(sorted(self.records))
         self._row_of = {name: row for row, name in enumerate(names)}
         rows = np.zeros(len(names), SATELLITE)
-        rows[[self._row_of[name] for name in self.names]] = self.rows
+        # As plain bytes, since NumPy copies records field by field.
+        whole = f"V{_ROW_BYTES}"
+        rows.view(whole)[[self._row_of[name] for name in self.names]] = self.rows.view(whole)
         rows["system"] = [SYSTEMS.index(name[0]) for name in names]
         self.names, self.rows = names, rows
-        self._kepler = rows[[*_HEAD_FIELDS, *KEPLER_FIELDS]]
-        self._state = rows[[*_HEAD_FIELDS, "pos_ecef_m", "vel_ecef_mps", "acc_ecef_mps2"]]
-        self._position = rows[[*_HEAD_FIELDS, "pos_ecef_m"]]
+        self._bytes = rows.view(np.uint8).data
         self._named.clear()
         self._mark_tracked()
+        self._mark_noise()
 
     def _write(self, row: int, record: Ephemeris) -> None:
-        head = record.healthy, False, record.toe_gps_s, record.valid_s
+        start, rows = row * _ROW_BYTES, self._bytes
         if isinstance(record, KeplerRecord):
-            self._kepler[row] = (KEPLER, *head, *_kepler_values(record))
-        elif isinstance(record, StateRecord):
-            self._state[row] = (STATE, *head, record.pos_ecef_m, record.vel_ecef_mps, record.acc_ecef_mps2)
+            _pack_kepler(rows, start + _HEAD_AT, KEPLER, False, *_kepler_values(record))
+            return
+        if isinstance(record, StateRecord):
+            kind = STATE
+            _pack_state(
+                rows, start + _STATE_AT, *record.pos_ecef_m, *record.vel_ecef_mps, *record.acc_ecef_mps2
+            )
         else:
-            self._position[row] = (POSITION, *head, record.pos_ecef_m)
+            kind = POSITION
+            _pack_position(rows, start + _STATE_AT, *record.pos_ecef_m)
+        _pack_head(rows, start + _HEAD_AT, kind, False, record.healthy, record.toe_gps_s, record.valid_s)
+
+    def weigh(self, noise_factors: Mapping[str, float] | None) -> None:
+        if noise_factors != self.noise_factors:
+            self.noise_factors = noise_factors
+            self._mark_noise()
+
+    def _mark_noise(self) -> None:
+        factor_of = (self.noise_factors or {}).get
+        self.rows["noise_factor"] = [factor_of(name, 1.0) for name in self.names]
 
     def track(self, tracked: tuple[str, ...] | None) -> None:
-        if tracked != self._tracked:
-            self._tracked = tracked
+        if tracked != self.tracked:
+            self.tracked = tracked
             self._mark_tracked()
 
     def _mark_tracked(self) -> None:
-        allowed = set(self.names if self._tracked is None else self._tracked)
+        allowed = set(self.names if self.tracked is None else self.tracked)
         self.rows["tracked"] = [name in allowed for name in self.names]
 
     def forget_choice(self) -> None:

@@ -2,12 +2,13 @@
 
 from math import cos, radians, sin
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from msgspec import structs
 
 from sc1_messages import Settings
 from sc1_messages.limits import SYSTEMS
+from sc1_messages.settings import system_groups
 from sc1_service.kernels.layout import FULL, PLAN, SC1, SC2
 
 _CRITERIA = {"sc1": SC1, "sc2": SC2, "full": FULL}
@@ -16,16 +17,18 @@ _CRITERIA = {"sc1": SC1, "sc2": SC2, "full": FULL}
 class Plan:
     """Made from settings in which nothing but the slant range is None."""
 
-    __slots__ = ("budget_ns", "criterion", "problem", "record", "values")
+    __slots__ = ("budget_ns", "criterion", "problem", "record", "settings", "values", "warnings")
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, warnings: tuple[str, ...] = ()) -> None:
+        self.settings, self.warnings = settings, warnings
         self.values = given = SimpleNamespace(
-            **structs.asdict(settings.radar), **structs.asdict(settings.select)
+            **{key: value for group in settings.as_maps().values() for key, value in group.items()}
         )
+        group_of_system = system_groups(given.bias_groups)
         self.criterion: str = given.criterion
         self.budget_ns: int = round(given.budget_ms * 1e6)
         # A stream's last set is worth keeping only while this stays the same.
-        self.problem: tuple[int, str] = given.count, given.criterion
+        self.problem: str = f"{given.count} {given.criterion} {group_of_system}"
 
         look_rad, dihedral_rad = radians(given.look_deg), radians(given.dihedral_deg)
         ahead, left = cos(dihedral_rad), -sin(dihedral_rad)
@@ -36,6 +39,10 @@ class Plan:
             "sin_mask": sin(radians(given.mask_deg)),
             "criterion": _CRITERIA[given.criterion],
             "system_bits": sum(1 << bit for bit, letter in enumerate(SYSTEMS) if letter in given.systems),
+            "noise_decay_rad": radians(given.noise_decay_deg),
+            "sin_roll": sin(radians(given.antenna_roll_deg)),
+            "cos_roll": cos(radians(given.antenna_roll_deg)),
+            "group_of_system": group_of_system,
         }
         merged = vars(given) | fields
-        self.record = np.array([tuple(merged[name] for name in PLAN.names or ())], PLAN)
+        self.record: Any = np.array([tuple(merged[name] for name in PLAN.names or ())], PLAN)

@@ -5,29 +5,34 @@ import math
 import secrets
 import threading
 from collections.abc import Mapping
-from time import perf_counter_ns
+from struct import Struct
+from time import perf_counter_ns, time_ns
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sc1_messages import DEFAULTS, Epoch, InvalidMessage, Radar, Select, Selection, Settings
-from sc1_messages.codec import Echo, decode_epoch, encode, read_echo, to_settings
+from sc1_messages.codec import Echo, decode_epoch, encode, read_echo, read_sender, to_settings
 from sc1_messages.limits import DEFAULT_STREAM, FEWEST_SATELLITES, MAX_SATELLITES, STREAM_IDLE_S
-from sc1_messages.settings import BUDGET_RESERVE_NS, MAX_BUDGET_MS
+from sc1_messages.settings import BUDGET_RESERVE_NS, MAX_BUDGET_MS, Receiver
 from sc1_messages.topics import check_stream
 from sc1_service import sentences
-from sc1_service.ephemerides import EphemerisTable, is_usable
-from sc1_service.kernels.entries import aim, select
+from sc1_service.ephemerides import EphemerisTable
+from sc1_service.kernels.entries import Outcome, aim, explain, select
 from sc1_service.kernels.geometry import AIMED, LOOK_MISSES_EARTH
 from sc1_service.kernels.layout import SCENE, SEARCH
 from sc1_service.plan import Plan
+from sc1_service.precision import FLOAT32_TIME_MARK, float32_warnings
 from sc1_service.streams import Stream, Streams
 
 LEAST_PERP_BASELINE_M = 1e-3
 LONG_BASELINE_SHARE = 0.01
+# A sent time that is further ahead or behind suggests that the clocks differ.
+MOST_AHEAD_NS, MOST_BEHIND_NS = 1_000_000, 10_000_000_000
 _MOST_PLANS = 2048
-_NO_SIGMAS = (None, None, None)
+_NO_BORESIGHT = (0.0, 0.0, 0.0)
+_triples = Struct("3d").iter_unpack
 
 
 class Trace(NamedTuple):
@@ -43,7 +48,8 @@ class Trace(NamedTuple):
 class Selector:
     """Answers epochs as a node does. It keeps each stream's sky and last set. Threads take turns in `step`.
 
-    `settings` are the defaults, as a Settings or as {"radar": {...}, "select": {...}}.
+    `settings` are the defaults, as a Settings or as {"radar": {...}, "select": {...}, "receiver": {...}}.
+    `explain` fills every answer's `sky` and `settings`, and `max_budget_ms` caps every epoch's budget.
     """
 
     def __init__(
@@ -54,21 +60,30 @@ class Selector:
         explain: bool = False,
         max_budget_ms: float = MAX_BUDGET_MS,
     ) -> None:
-        given = to_settings(settings or {})
-        self.settings = defaults = DEFAULTS.overridden_by(given)
+        if not 0 < max_budget_ms <= MAX_BUDGET_MS:
+            raise InvalidMessage(
+                f"max_budget_ms is {max_budget_ms:g}: give above 0 and at most {MAX_BUDGET_MS}."
+            )
         self.explain, self.max_budget_ms = explain, float(max_budget_ms)
+        most_ms = self.max_budget_ms
+        self.settings = defaults = _capped(
+            DEFAULTS.overridden_by(to_settings(settings or {})), most_ms
+        ).settings
         self.node_id = secrets.token_hex(6)
         self.streams = Streams(self.node_id, stream_idle_s)
 
         @functools.lru_cache(_MOST_PLANS)
-        def plan_for(radar: Radar | None, select: Select | None) -> Plan:
-            return Plan(defaults.overridden(radar, select))
+        def plan_for(radar: Radar | None, select: Select | None, receiver: Receiver | None) -> Plan:
+            return _capped(defaults.overridden(radar, select, receiver), most_ms)
 
         self._plan_for = plan_for
         self._turn = threading.Lock()
-        self._scene, self._search = np.zeros(1, SCENE), np.zeros(1, SEARCH)
-        self._visible_rows = self._search["row"][0].data
-        self._chosen_rows = self._search["chosen_row"][0].data
+        self._scene: Any = np.zeros(1, SCENE)
+        self._search: Any = np.zeros(1, SEARCH)
+        self._sky: Any = np.zeros((MAX_SATELLITES, 3))
+        self._visible_rows, self._chosen_rows, self._reference_rows = (
+            self._search[field][0].data for field in ("row", "chosen_row", "reference_row")
+        )
 
     def step(self, epoch: Epoch | Mapping[str, Any], stream: str = DEFAULT_STREAM) -> Selection:
         """Answer one epoch. A bad one gets a `rejected` answer and changes nothing."""
@@ -86,37 +101,64 @@ class Selector:
         stream = self.streams.find(name)
         try:
             epoch = decode_epoch(payload)
-            plan = self._plan_for(epoch.radar, epoch.select)
-            baseline_m, perp_baseline_m, slant_range_m = self._aim(epoch, plan)
-            if epoch.ephemerides:
-                _check_room(stream.table, epoch)
-            self.streams.admit(stream, started_ns)
+            plan = self._plan_for(epoch.radar, epoch.select, epoch.receiver)
+            chief, deputy, warnings = epoch.chief, epoch.deputy, plan.warnings
+            waited_ns = None
+            if epoch.sent_unix_s is not None:
+                waited_ns, doubts = _waited_ns(epoch.sent_unix_s, started_ns)
+                warnings += doubts
+            # Most epochs change nothing before the search, which can then be the one to refuse them.
+            if skip or stream.is_changed_by(epoch, plan.problem):
+                warnings += self._accept(stream, epoch, plan, started_ns)
+            if skip:
+                echo = Echo(epoch.seq, epoch.t_gps_s, epoch.tag)
+                return _unanswered(
+                    "skipped",
+                    sentences.SKIPPED,
+                    stream,
+                    echo,
+                    epoch.sender,
+                    plan,
+                    started_ns,
+                    warnings,
+                    waited_ns,
+                )
+            table, due_ns = stream.table, started_ns + plan.budget_ns - (waited_ns or 0)
+            values = select(
+                self._scene,
+                self._search,
+                plan.record,
+                table.rows,
+                epoch.t_gps_s,
+                chief.pos_ecef_m,
+                chief.vel_ecef_mps,
+                deputy.pos_ecef_m,
+                chief.boresight_ecef or _NO_BORESIGHT,
+                deputy.boresight_ecef or _NO_BORESIGHT,
+                max(due_ns - BUDGET_RESERVE_NS - perf_counter_ns(), 0),
+            )
+            if values is None:
+                self._check_aim(epoch, plan)
         except InvalidMessage as error:
             return self.refuse(payload, name, str(error), started_ns)
+        self.streams.admit(stream, started_ns)
 
-        warnings = _apply(stream, epoch, plan)
-        if skip:
-            echo = Echo(epoch.seq, epoch.t_gps_s, epoch.tag)
-            return _unanswered("skipped", sentences.SKIPPED, stream, echo, plan, started_ns, warnings)
-
-        table = stream.table
-        allowed_ns = started_ns + plan.budget_ns - BUDGET_RESERVE_NS - perf_counter_ns()
-        valid, misplaced, candidates, chosen, reference_row, proven, held, gap, figures = select(
-            self._scene, self._search, plan.record, table.rows, epoch.t_gps_s, allowed_ns
-        )
-        if misplaced:
+        found = tuple.__new__(Outcome, values or ())
+        if found.misplaced:
             warnings += (sentences.misplaced(table.misplaced()),)
-        status, detail = "ok", None
-        sigmas_m: tuple[float | None, ...] = figures[0]
+        if found.fits_float32 or FLOAT32_TIME_MARK in payload:
+            warnings += float32_warnings(epoch, payload)
+        status, detail, chosen = "ok", None, found.chosen
         if not chosen:
-            status, detail = _why_none(table, epoch, plan, valid, candidates, proven)
-            sigmas_m = _NO_SIGMAS
-        elif abs(perp_baseline_m) < LEAST_PERP_BASELINE_M:
-            status, detail, sigmas_m = "no_baseline", sentences.NO_BASELINE, _NO_SIGMAS
-        elif math.hypot(*baseline_m) > LONG_BASELINE_SHARE * slant_range_m:
+            status, detail = self._why_none(table, epoch, plan, found)
+        elif abs(found.perp_baseline_m) < LEAST_PERP_BASELINE_M:
+            status, detail = "no_baseline", sentences.NO_BASELINE
+        elif math.hypot(*found.baseline_m) > LONG_BASELINE_SHARE * found.slant_range_m:
             warnings += (sentences.LONG_BASELINE,)
+        is_ok, is_explained = detail is None, self.explain or epoch.explain
+        sky = self._explain(found.candidates) if is_explained else ()
 
-        # The keywords are in the fields' order, which msgspec matches fastest. The clock is read last.
+        # The keywords are in the fields' order, which msgspec matches fastest. The clock is read late.
         return Selection(
             stream=name,
             seq=epoch.seq,
@@ -127,32 +169,37 @@ class Selector:
             warnings=warnings,
             state_id=stream.state_id,
             missed=stream.count_missed(epoch.seq),
-            ephemeris_count=valid,
+            ephemeris_count=found.valid,
             criterion=plan.criterion,
             satellites=table.names_of(self._chosen_rows[:chosen].tobytes()),
-            references=(table.names[reference_row],) if chosen else (),
-            visible=table.names_of(self._visible_rows[:candidates].tobytes()),
-            sigma_h_m=sigmas_m[0],
-            sigma_h_full_m=sigmas_m[1],
-            sigma_h_isotropic_m=sigmas_m[2],
-            rdop=figures[1] if chosen else None,
-            contribution=figures[2] if chosen else None,
-            baseline_m=baseline_m,
-            perp_baseline_m=perp_baseline_m,
-            slant_range_m=slant_range_m,
-            optimal=chosen > 0 and proven and not held,
-            gap=gap if chosen else None,
-            held=held,
-            latency_us=(spent_ns := perf_counter_ns() - started_ns) / 1e3,
-            deadline_met=spent_ns <= plan.budget_ns,
+            references=table.names_of(self._reference_rows[: found.references].tobytes()),
+            visible=table.names_of(self._visible_rows[: found.candidates].tobytes()),
+            sigma_h_m=found.sigma_h_m if is_ok else None,
+            sigma_h_full_m=found.sigma_h_full_m if is_ok else None,
+            sigma_h_isotropic_m=found.sigma_h_isotropic_m if is_ok else None,
+            rdop=found.rdop if chosen else None,
+            contribution=found.contribution if chosen else None,
+            baseline_m=found.baseline_m,
+            perp_baseline_m=found.perp_baseline_m,
+            slant_range_m=found.slant_range_m,
+            optimal=chosen > 0 and found.proven and not found.held,
+            gap=found.gap if chosen else None,
+            held=found.held,
+            latency_us=((ended_ns := perf_counter_ns()) - started_ns) / 1e3,
+            deadline_met=ended_ns <= due_ns,
+            sigma_h_all_m=found.sigma_h_all_m if is_ok else None,
+            sky=sky,
+            settings=plan.settings.as_maps() if is_explained else None,
+            waited_us=None if waited_ns is None else waited_ns / 1e3,
             sender=epoch.sender,
         )
 
     def refuse(self, payload: bytes, name: str | None, detail: str, started_ns: int) -> Selection:
         """A `rejected` answer that echoes what is readable. `name` is None if no stream was named."""
         stream = None if name is None else self.streams.find(name)
+        plan = self._plan_for(None, None, None)
         return _unanswered(
-            "rejected", detail, stream, read_echo(payload), self._plan_for(None, None), started_ns
+            "rejected", detail, stream, read_echo(payload), read_sender(payload), plan, started_ns
         )
 
     def trace(self) -> Trace:
@@ -165,49 +212,68 @@ class Selector:
             search["los_orbit"][:, : search["candidates"]].T.copy(),
         )
 
-    def _aim(self, epoch: Epoch, plan: Plan) -> tuple[tuple[float, float, float], float, float]:
+    def _check_aim(self, epoch: Epoch, plan: Plan) -> None:
         chief = epoch.chief
-        verdict, baseline_m, perp_baseline_m, slant_range_m = aim(
+        verdict, slant_range_m = aim(
             self._scene, plan.record, chief.pos_ecef_m, chief.vel_ecef_mps, epoch.deputy.pos_ecef_m
         )
-        if verdict == AIMED:
-            return baseline_m, perp_baseline_m, slant_range_m
         if verdict == LOOK_MISSES_EARTH:
             raise InvalidMessage(sentences.look_misses_earth(plan))
-        raise InvalidMessage(sentences.slant_off_ground(plan, slant_range_m))
+        if verdict != AIMED:
+            raise InvalidMessage(sentences.slant_off_ground(plan, slant_range_m))
+
+    def _accept(self, stream: Stream, epoch: Epoch, plan: Plan, started_ns: int) -> tuple[str, ...]:
+        """Make every check that can refuse the epoch, and only then apply it. Returns the warnings."""
+        self._check_aim(epoch, plan)
+        stream.check_room(epoch)
+        self.streams.admit(stream, started_ns)
+        foreign = stream.apply(epoch, plan.problem)
+        return (sentences.foreign(foreign),) if foreign else ()
+
+    def _explain(self, candidates: int) -> tuple[tuple[float, float, float], ...]:
+        explain(self._search, self._sky)
+        return tuple(_triples(self._sky[:candidates]))
+
+    def _why_none(self, table: EphemerisTable, epoch: Epoch, plan: Plan, found: Outcome) -> tuple[str, str]:
+        if not found.valid:
+            toes_gps_s = [record.toe_gps_s for record in table.records.values()]
+            return "no_ephemeris", sentences.no_ephemeris(epoch.t_gps_s, toes_gps_s)
+        if found.candidates < FEWEST_SATELLITES:
+            sound = table.count_sound(epoch.t_gps_s)
+            return "too_few", sentences.too_few(found.candidates, found.valid, sound)
+        if not found.has_enough:
+            return "too_few", sentences.no_group(plan, found.candidates)
+        group_sizes = self._search["group_size"][0].tolist()
+        return "degenerate", sentences.degenerate(
+            plan, found.proven, _most_differences(group_sizes, plan.values.count)
+        )
 
 
-def _check_room(table: EphemerisTable, epoch: Epoch) -> None:
-    if not epoch.reset and len(table.names) + len(epoch.ephemerides) > MAX_SATELLITES:
-        total = len({record.sv for record in epoch.ephemerides if is_usable(record)}.union(table.names))
-        if total > MAX_SATELLITES:
-            raise InvalidMessage(sentences.too_many_satellites(total))
+def _capped(settings: Settings, most_ms: float) -> Plan:
+    asked_ms = settings.select.budget_ms or 0.0
+    if asked_ms <= most_ms:
+        return Plan(settings)
+    capped = settings.overridden(select=Select(budget_ms=most_ms))
+    return Plan(capped, (sentences.budget_capped(asked_ms, most_ms),))
 
 
-def _apply(stream: Stream, epoch: Epoch, plan: Plan) -> tuple[str, ...]:
-    """Bring the stream up to date with an accepted epoch. Returns the warnings."""
-    if epoch.reset:
-        stream.table = EphemerisTable()
-    if stream.problem != plan.problem:
-        stream.problem = plan.problem
-        stream.table.forget_choice()
-    stream.table.track(epoch.tracked)
-    if not epoch.ephemerides:
-        return ()
-    stream.table.update(epoch.ephemerides)
-    foreign = [record.sv for record in epoch.ephemerides if record.sv not in stream.table.records]
-    return (sentences.foreign(foreign),) if foreign else ()
+def _waited_ns(sent_unix_s: float, started_ns: int) -> tuple[int, tuple[str, ...]]:
+    """From the sending to the arrival, and any doubt of the clocks."""
+    waited_ns = time_ns() - (perf_counter_ns() - started_ns) - round(sent_unix_s * 1e9)
+    if waited_ns < -MOST_AHEAD_NS:
+        return 0, (sentences.sent_ahead(-waited_ns / 1e9),)
+    return max(waited_ns, 0), (
+        sentences.sent_long_ago(waited_ns / 1e9),
+    ) if waited_ns > MOST_BEHIND_NS else ()
 
 
-def _why_none(
-    table: EphemerisTable, epoch: Epoch, plan: Plan, valid: int, candidates: int, proven: bool
-) -> tuple[str, str]:
-    if not valid:
-        toes_gps_s = [record.toe_gps_s for record in table.records.values()]
-        return "no_ephemeris", sentences.no_ephemeris(epoch.t_gps_s, toes_gps_s)
-    if candidates < FEWEST_SATELLITES:
-        return "too_few", sentences.too_few(candidates, valid, table.count_sound(epoch.t_gps_s))
-    return "degenerate", sentences.degenerate(plan, proven)
+def _most_differences(group_sizes: list[int], count: int) -> int:
+    """The double differences of a set that is drawn from the largest groups."""
+    differences = 0
+    for size in sorted(group_sizes, reverse=True):
+        differences += max(min(size, count) - 1, 0)
+        count -= size
+    return differences
 
 
 def _unanswered(
@@ -215,9 +281,11 @@ def _unanswered(
     detail: str,
     stream: Stream | None,
     echo: Echo,
+    sender: str | None,
     plan: Plan,
     started_ns: int,
     warnings: tuple[str, ...] = (),
+    waited_ns: int | None = None,
 ) -> Selection:
     spent_ns = perf_counter_ns() - started_ns
     return Selection(
@@ -231,5 +299,7 @@ def _unanswered(
         state_id=stream.state_id if stream else None,
         missed=stream.count_missed(echo.seq) if stream else 0,
         latency_us=spent_ns / 1e3,
-        deadline_met=spent_ns <= plan.budget_ns,
+        deadline_met=spent_ns + (waited_ns or 0) <= plan.budget_ns,
+        waited_us=None if waited_ns is None else waited_ns / 1e3,
+        sender=sender,
     )

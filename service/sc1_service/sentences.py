@@ -13,6 +13,13 @@ NO_BASELINE = (
 )
 LONG_BASELINE = "The baseline is over 1 % of the slant range, so the σ values are approximate."
 OWN_FAULT = "This epoch met a fault in the node itself: report it with the node's log, and send a reset."
+FLOAT32_TIME = (
+    "A time is packed as float32, which rounds GPS seconds by up to 64 s: pack every number as float64."
+)
+FLOAT32_POSITION = (
+    "A spacecraft's position has only float32's precision, which can put the baseline half a metre off: "
+    "compute and pack every number as float64."
+)
 _MOST_NAMES = 12
 
 
@@ -70,11 +77,43 @@ def too_few(candidates: int, valid: int, sound: int) -> str:
     )
 
 
-def degenerate(plan: Plan, proven: bool) -> str:
+def no_group(plan: Plan, candidates: int) -> str:
+    return (
+        f"No group of receiver.bias_groups {plan.values.bias_groups} has {FEWEST_SATELLITES} of the "
+        f"{candidates} candidates, which {plan.criterion} needs for its one reference: "
+        "set select.criterion to full, which can use several groups, or allow more satellites."
+    )
+
+
+def degenerate(plan: Plan, proven: bool, most_differences: int) -> str:
     limit = f"select.max_rdop of {plan.values.max_rdop:g}"
+    if most_differences < FEWEST_SATELLITES - 1:
+        return (
+            "It is proven that no set fixes the baseline, since receiver.bias_groups "
+            f"{plan.values.bias_groups} leaves {most_differences} double differences and 3 are needed: "
+            "raise select.count, or allow more satellites."
+        )
     if proven:
         return f"It is proven that no set is within {limit}: raise it, or allow more satellites."
     return f"The budget ended before a set within {limit} was found: raise that, or select.budget_ms."
+
+
+def budget_capped(asked_ms: float, most_ms: float) -> str:
+    return f"select.budget_ms of {asked_ms:g} is over this node's --max-budget-ms, so {most_ms:g} applies."
+
+
+def sent_ahead(ahead_s: float) -> str:
+    return (
+        f"sent_unix_s is {ahead_s:.3g} s ahead of the node's clock, so the budget counts from arrival: "
+        "synchronise the clocks."
+    )
+
+
+def sent_long_ago(waited_s: float) -> str:
+    return (
+        f"sent_unix_s is {waited_s:,.0f} s behind the node's clock: unless the epoch really waited so long, "
+        "synchronise the clocks, and send Unix seconds as float64."
+    )
 
 
 def foreign(names: Iterable[str]) -> str:

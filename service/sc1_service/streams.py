@@ -2,9 +2,10 @@
 
 from collections import OrderedDict
 
-from sc1_messages import InvalidMessage
-from sc1_messages.limits import MAX_STREAMS, STREAM_IDLE_S
-from sc1_service.ephemerides import EphemerisTable
+from sc1_messages import Epoch, InvalidMessage
+from sc1_messages.limits import MAX_SATELLITES, MAX_STREAMS, STREAM_IDLE_S
+from sc1_service import sentences
+from sc1_service.ephemerides import EphemerisTable, is_usable
 
 
 class Stream:
@@ -14,9 +15,38 @@ class Stream:
         self.name = name
         self.state_id = state_id
         self.table = EphemerisTable()
-        self.problem: tuple[int, str] | None = None
+        self.problem: str | None = None
         self.last_seq: int | None = None
         self.used_ns = 0
+
+    def is_changed_by(self, epoch: Epoch, problem: str) -> bool:
+        """Whether `apply` has anything to do. It has for a new stream."""
+        table = self.table
+        return bool(
+            epoch.ephemerides
+            or epoch.reset
+            or problem != self.problem
+            or epoch.tracked != table.tracked
+            or epoch.noise_factors != table.noise_factors
+        )
+
+    def check_room(self, epoch: Epoch) -> None:
+        names = self.table.names
+        if not epoch.reset and len(names) + len(epoch.ephemerides) > MAX_SATELLITES:
+            total = len({record.sv for record in epoch.ephemerides if is_usable(record)}.union(names))
+            if total > MAX_SATELLITES:
+                raise InvalidMessage(sentences.too_many_satellites(total))
+
+    def apply(self, epoch: Epoch, problem: str) -> list[str]:
+        """Take in an accepted epoch. Returns the satellites that are left out, as of no known system."""
+        if epoch.reset:
+            self.table = EphemerisTable()
+        if self.problem != problem:
+            self.problem = problem
+            self.table.forget_choice()
+        self.table.track(epoch.tracked)
+        self.table.weigh(epoch.noise_factors)
+        return self.table.update(epoch.ephemerides)
 
     def count_missed(self, seq: int | None) -> int:
         """Note that `seq` arrived, and return how many numbers it jumped."""

@@ -1,9 +1,12 @@
 """Vectors and matrices of order three, as values that live in registers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from sc1_service.kernels.jit import kernel
+from sc1_service.kernels.records import Array, Rows
+
+Triple: TypeAlias = tuple[float, float, float]
 
 
 class Vec(NamedTuple):
@@ -32,12 +35,12 @@ class Mat(NamedTuple):
 
 
 @kernel
-def load(values: Any) -> Vec:
+def load(values: Array[float] | Triple) -> Vec:
     return Vec(values[0], values[1], values[2])
 
 
 @kernel
-def store(values: Any, a: Vec) -> None:
+def store(values: Array[float], a: Vec) -> None:
     values[0], values[1], values[2] = a
 
 
@@ -137,12 +140,12 @@ def project(y: Mat, a: Vec) -> Vec:
 
 
 @kernel
-def load_matrix(values: Any) -> Mat:
+def load_matrix(values: Rows[Array[float]]) -> Mat:
     return Mat(load(values[0]), load(values[1]), load(values[2]))
 
 
 @kernel
-def store_matrix(values: Any, y: Mat) -> None:
+def store_matrix(values: Rows[Array[float]], y: Mat) -> None:
     store(values[0], y.first)
     store(values[1], y.second)
     store(values[2], y.third)

@@ -1,7 +1,8 @@
-"""Which satellites both spacecraft can use, and in which directions."""
+"""Which satellites both spacecraft can use, in which directions, and how noisy they are."""
 
 from sc1_messages.limits import SATELLITE_RADIUS_M
 from sc1_service.kernels.algebra import Vec, dot, load, load_matrix, minus, norm, project, store, unit
+from sc1_service.kernels.antennas import relative_noise
 from sc1_service.kernels.geometry import WGS84_EQUATORIAL_M
 from sc1_service.kernels.jit import kernel
 from sc1_service.kernels.layout import Plan, Satellites, Scene, Search
@@ -33,28 +34,40 @@ def place_satellites(scene: Scene, plan: Plan, satellites: Satellites, t_gps_s: 
 
 
 @kernel
-def _sees(observer_ecef_m: Vec, satellite_ecef_m: Vec, sin_mask: float) -> bool:
+def _sees(observer_ecef_m: Vec, boresight_ecef: Vec, satellite_ecef_m: Vec, sin_mask: float) -> bool:
     # In squares, which saves two roots for each satellite.
     sight_m = minus(satellite_ecef_m, observer_ecef_m)
-    rise, radius_m2, range_m2 = (
-        dot(sight_m, observer_ecef_m),
-        dot(observer_ecef_m, observer_ecef_m),
-        dot(sight_m, sight_m),
-    )
-    if rise * abs(rise) < sin_mask * abs(sin_mask) * radius_m2 * range_m2:
+    along, range_m2 = dot(sight_m, boresight_ecef), dot(sight_m, sight_m)
+    if along * abs(along) < sin_mask * abs(sin_mask) * dot(boresight_ecef, boresight_ecef) * range_m2:
         return False
+    rise, radius_m2 = dot(sight_m, observer_ecef_m), dot(observer_ecef_m, observer_ecef_m)
     return rise >= 0 or (radius_m2 - CLEARANCE_RADIUS_M**2) * range_m2 >= rise * rise
 
 
 @kernel
-def find_candidates(search: Search, scene: Scene, plan: Plan) -> None:
+def find_candidates(search: Search, scene: Scene, plan: Plan, satellites: Satellites) -> None:
+    """List the candidates, each with its direction and the variance of its single difference."""
     chief_m, deputy_m = load(scene.chief_ecef_m), load(scene.deputy_ecef_m)
-    axes = load_matrix(scene.axes_ecef)
+    chief_axis, deputy_axis = load(scene.chief_boresight_ecef), load(scene.deputy_boresight_ecef)
+    axes, chief_up, deputy_up = load_matrix(scene.axes_ecef), unit(chief_axis), unit(deputy_axis)
     found = 0
     for placed in range(scene.placed_count):
         position_m = load(scene.placed_ecef_m[placed])
-        if _sees(chief_m, position_m, plan.sin_mask) and _sees(deputy_m, position_m, plan.sin_mask):
-            store(search.los_orbit[:, found], project(axes, unit(minus(position_m, chief_m))))
-            search.row[found] = scene.placed_row[placed]
-            found += 1
+        if not (
+            _sees(chief_m, chief_axis, position_m, plan.sin_mask)
+            and _sees(deputy_m, deputy_axis, position_m, plan.sin_mask)
+        ):
+            continue
+        row = search.row[found] = scene.placed_row[placed]
+        sight = unit(minus(position_m, chief_m))
+        los = search.los_orbit
+        los[0, found], los[1, found], los[2, found] = project(axes, sight)
+        search.sin_elevation[found] = dot(chief_up, sight)
+        variance = satellites[row].noise_factor ** 2
+        if plan.horizon_noise > 1:
+            at_chief = relative_noise(plan, search.sin_elevation[found])
+            at_deputy = relative_noise(plan, dot(deputy_up, unit(minus(position_m, deputy_m))))
+            variance *= (at_chief * at_chief + at_deputy * at_deputy) / 2
+        search.variance[found] = variance
+        found += 1
     search.candidates = found

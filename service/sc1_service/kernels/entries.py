@@ -4,42 +4,68 @@ A record comes as an array of one, which Numba unwraps much faster than a bare r
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 
-from sc1_messages.limits import FEWEST_SATELLITES
 from sc1_service.kernels import geometry
-from sc1_service.kernels.algebra import load, store
+from sc1_service.kernels.algebra import Triple, load, store
+from sc1_service.kernels.antennas import point_antennas
 from sc1_service.kernels.candidates import find_candidates, place_satellites
 from sc1_service.kernels.clock import now_ns
-from sc1_service.kernels.figures import Triple, figures
+from sc1_service.kernels.figures import Figures, describe_sky, figures
 from sc1_service.kernels.jit import entry_point, kernel
-from sc1_service.kernels.layout import NOBODY, PLAN, SATELLITE, SCENE, SEARCH, Plan, Satellites, Search
+from sc1_service.kernels.layout import NOBODY, PLAN, SATELLITE, SCENE, SEARCH, Plan, Satellites, Scene, Search
 from sc1_service.kernels.orbits import position_ecef_m
+from sc1_service.kernels.records import Array, Rows
 from sc1_service.kernels.search.driver import find_best
 from sc1_service.kernels.search.holding import hold
-from sc1_service.kernels.search.objective import pose_problem
+from sc1_service.kernels.search.problem import pose_problem, size_with
 
 SEARCH_SHARE_WHEN_HOLDING = 0.7
 
 
+class Outcome(NamedTuple):
+    """What `select` found."""
+
+    slant_range_m: float
+    baseline_m: Triple
+    perp_baseline_m: float
+    fits_float32: bool  # a spacecraft's position does
+    # Numbers of satellites.
+    valid: int
+    misplaced: int
+    candidates: int
+    chosen: int
+    references: int
+    has_enough: bool
+    proven: bool
+    held: bool
+    gap: float
+    # The Figures, if any are chosen.
+    sigma_h_m: float
+    sigma_h_full_m: float
+    sigma_h_isotropic_m: float
+    sigma_h_all_m: float
+    rdop: float
+    contribution: Triple
+
+
 def _aim(
-    scenes: Any, plans: Any, chief_ecef_m: Triple, chief_ecef_mps: Triple, deputy_ecef_m: Triple
-) -> tuple[int, Triple, float, float]:
-    """The verdict of `geometry.aim`, the baseline, its perpendicular part and the slant range."""
-    scene = scenes[0]
-    started_ns = now_ns()
-    verdict = geometry.aim(scene, plans[0], load(chief_ecef_m), load(chief_ecef_mps), load(deputy_ecef_m))
-    scene.geometry_ns = now_ns() - started_ns
-    x, y, z = load(scene.baseline_orbit_m)
-    return verdict, (x, y, z), scene.perp_baseline_m, scene.slant_range_m
+    scenes: Rows[Scene],
+    plans: Rows[Plan],
+    chief_ecef_m: Triple,
+    chief_ecef_mps: Triple,
+    deputy_ecef_m: Triple,
+) -> tuple[int, float]:
+    """The verdict of `geometry.aim`, and the slant range."""
+    verdict = geometry.aim(scenes[0], plans[0], load(chief_ecef_m), load(chief_ecef_mps), load(deputy_ecef_m))
+    return verdict, scenes[0].slant_range_m
 
 
 @kernel
 def _choose(search: Search, plan: Plan, satellites: Satellites, deadline_ns: int) -> tuple[bool, bool, float]:
     """Whether the search finished, whether its result was set aside for an earlier choice, and the gap."""
-    pose_problem(search, plan)
     search.deadline_ns = deadline_ns
     if plan.switch_gain > 0:
         search.deadline_ns -= int((1 - SEARCH_SHARE_WHEN_HOLDING) * (deadline_ns - now_ns()))
@@ -54,53 +80,107 @@ def _choose(search: Search, plan: Plan, satellites: Satellites, deadline_ns: int
 
 
 @kernel
-def _remember(search: Search, satellites: Satellites, chosen: int) -> None:
+def _remember(search: Search, satellites: Satellites, chosen: int) -> int:
+    """Follows `figures`. Returns the number of references."""
     for row in range(len(satellites)):
         satellites[row].chosen = satellites[row].is_reference = False
+    references = 0
     for place in range(chosen):
-        row = search.chosen_row[place] = search.row[search.best[place]]
+        member = search.best[place]
+        row = search.chosen_row[place] = search.row[member]
         satellites[row].chosen = True
-        satellites[row].is_reference = search.best[place] == search.best_reference
+        if member == (search.top[search.group[member]] if search.centred else search.best_reference):
+            satellites[row].is_reference = True
+            search.reference_row[references] = row
+            references += 1
+    return references
+
+
+@kernel
+def _fits_float32(values: Triple) -> bool:
+    x, y, z = values
+    return bool(numba.float32(x) == x and numba.float32(y) == y and numba.float32(z) == z)
 
 
 def _select(
-    scenes: Any, searches: Any, plans: Any, satellites: Satellites, t_gps_s: float, allowed_ns: int
-) -> tuple[int, int, int, int, int, bool, bool, float, tuple[Triple, float, Triple]]:
-    """Follows `aim`. Returns how many satellites are valid, misplaced, candidates and chosen; the reference's
-    row; what `_choose` returns; and the figures.
-    """
+    scenes: Rows[Scene],
+    searches: Rows[Search],
+    plans: Rows[Plan],
+    satellites: Satellites,
+    t_gps_s: float,
+    chief_ecef_m: Triple,
+    chief_ecef_mps: Triple,
+    deputy_ecef_m: Triple,
+    chief_boresight_ecef: Triple,
+    deputy_boresight_ecef: Triple,
+    allowed_ns: int,
+) -> tuple[Any, ...] | None:
+    """An Outcome's values, since Numba is slow to hand over a named tuple. None if `aim` would refuse."""
     scene, search, plan = scenes[0], searches[0], plans[0]
     started_ns = now_ns()
+    verdict = geometry.aim(scene, plan, load(chief_ecef_m), load(chief_ecef_mps), load(deputy_ecef_m))
+    if verdict != geometry.AIMED:
+        return None
+    point_antennas(scene, plan, load(chief_boresight_ecef), load(deputy_boresight_ecef))
+    aimed_ns = now_ns()
     place_satellites(scene, plan, satellites, t_gps_s)
     placed_ns = now_ns()
-    find_candidates(search, scene, plan)
+    find_candidates(search, scene, plan, satellites)
     posed_ns = now_ns()
 
     search.best_reference, search.bounds_evaluated = NOBODY, 0
     proven, held, gap = False, False, 0.0
-    if search.candidates >= FEWEST_SATELLITES:
+    has_enough = pose_problem(search, plan, satellites)
+    if has_enough:
         proven, held, gap = _choose(search, plan, satellites, started_ns + allowed_ns)
-    chosen, reference_row, values = 0, NOBODY, ((0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0))
+    chosen, found = 0, Figures(0.0, 0.0, 0.0, 0.0, 0.0, (0.0, 0.0, 0.0))
     if search.best_reference != NOBODY:
-        chosen, reference_row = search.wanted, search.row[search.best_reference]
-        values = figures(search, scene, plan)
-    _remember(search, satellites, chosen)
+        chosen = size_with(search, search.best_reference)
+        found = figures(search, scene, plan, chosen)
+    references = _remember(search, satellites, chosen)
 
-    scene.orbits_ns = placed_ns - started_ns
-    scene.geometry_ns += posed_ns - placed_ns
+    scene.orbits_ns = placed_ns - aimed_ns
+    scene.geometry_ns = posed_ns - started_ns - scene.orbits_ns
     scene.search_ns = now_ns() - posed_ns
-    valid, misplaced = scene.valid_count, scene.misplaced_count
-    return valid, misplaced, search.candidates, chosen, reference_row, proven, held, gap, values
+    x, y, z = load(scene.baseline_orbit_m)
+    return Outcome(
+        slant_range_m=scene.slant_range_m,
+        baseline_m=(x, y, z),
+        perp_baseline_m=scene.perp_baseline_m,
+        fits_float32=_fits_float32(chief_ecef_m) | _fits_float32(deputy_ecef_m),
+        valid=scene.valid_count,
+        misplaced=scene.misplaced_count,
+        candidates=search.candidates,
+        chosen=chosen,
+        references=references,
+        has_enough=has_enough,
+        proven=proven,
+        held=held,
+        gap=gap,
+        sigma_h_m=found.sigma_h_m,
+        sigma_h_full_m=found.sigma_h_full_m,
+        sigma_h_isotropic_m=found.sigma_h_isotropic_m,
+        sigma_h_all_m=found.sigma_h_all_m,
+        rdop=found.rdop,
+        contribution=found.contribution,
+    )[:]
 
 
-def _propagate(satellites: Satellites, t_gps_s: float, positions_ecef_m: Any) -> None:
+def _explain(searches: Rows[Search], sky: Rows[Array[float]]) -> None:
+    describe_sky(searches[0], sky)
+
+
+def _propagate(satellites: Satellites, t_gps_s: float, positions_ecef_m: Rows[Array[float]]) -> None:
     for row in range(len(satellites)):
         store(positions_ecef_m[row], position_ecef_m(satellites[row], t_gps_s))
 
 
 _SCENES, _SEARCHES, _PLANS, _SATELLITES = (numba.from_dtype(t)[::1] for t in (SCENE, SEARCH, PLAN, SATELLITE))
-_TRIPLE = numba.types.UniTuple(numba.float64, 3)
+_TRIPLE, _TRIPLES = numba.types.UniTuple(numba.float64, 3), numba.float64[:, ::1]
 
-aim = entry_point(_aim, _SCENES, _PLANS, _TRIPLE, _TRIPLE, _TRIPLE)
-select = entry_point(_select, _SCENES, _SEARCHES, _PLANS, _SATELLITES, numba.float64, numba.int64)
-propagate = entry_point(_propagate, _SATELLITES, numba.float64, numba.float64[:, ::1])
+aim = entry_point(_aim, _SCENES, _PLANS, *[_TRIPLE] * 3)
+select = entry_point(
+    _select, _SCENES, _SEARCHES, _PLANS, _SATELLITES, numba.float64, *[_TRIPLE] * 5, numba.int64
+)
+explain = entry_point(_explain, _SEARCHES, _TRIPLES)
+propagate = entry_point(_propagate, _SATELLITES, numba.float64, _TRIPLES)

@@ -1,17 +1,23 @@
 """The records that Python and the kernels share. A kernel takes one as a single pointer."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
-
-from sc1_messages.limits import MAX_SATELLITES
-
-Plan: TypeAlias = Any
-Satellite: TypeAlias = Any
-Satellites: TypeAlias = Any
-Scene: TypeAlias = Any
-Search: TypeAlias = Any
-Indices: TypeAlias = Any
+from sc1_service.kernels.records import (
+    Byte,
+    GroupReals,
+    GroupVectors,
+    GroupWholes,
+    Indices,
+    Matrix,
+    Reals,
+    Rows,
+    ThreeReals,
+    TwoReals,
+    Vector,
+    Vectors,
+    Wholes,
+    dtype_of,
+)
 
 SC1, SC2, FULL = range(3)
 KEPLER, STATE, POSITION = range(3)
@@ -24,131 +30,171 @@ KEPLER_FIELDS = (
     *("cuc_rad", "cus_rad", "cic_rad", "cis_rad", "crc_m", "crs_m"),
 )
 
-_REAL, _WHOLE, _FLAG = np.float64, np.int64, np.bool_
-_VECTOR = (_REAL, 3)
-_MATRIX = (_REAL, (3, 3))
-_REALS = (_REAL, MAX_SATELLITES)
-_INDICES = (np.uint8, MAX_SATELLITES)  # unsigned, which spares each lookup the test for a negative index
+
+class Plan:
+    """One epoch's settings."""
+
+    look_orbit: Vector
+    across_orbit: Vector
+    terrain_height_m: float
+    slant_range_m: float  # zero if the terrain height decides
+    sin_mask: float
+    sigma_dd_m: float
+    max_rdop: float
+    switch_gain: float
+    count: int
+    criterion: int
+    system_bits: int
+    horizon_noise: float
+    noise_decay_rad: float
+    sin_roll: float
+    cos_roll: float
+    group_of_system: GroupWholes
 
 
-def _record(**fields: Any) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
+class Satellite:
+    """All that a stream keeps about one satellite."""
 
-
-# One epoch's settings.
-PLAN = _record(
-    look_orbit=_VECTOR,
-    across_orbit=_VECTOR,
-    terrain_height_m=_REAL,
-    slant_range_m=_REAL,  # zero if the terrain height decides
-    sin_mask=_REAL,
-    sigma_dd_m=_REAL,
-    max_rdop=_REAL,
-    switch_gain=_REAL,
-    count=_WHOLE,
-    criterion=_WHOLE,
-    system_bits=_WHOLE,
-)
-
-# All that a stream keeps about one satellite.
-SATELLITE = _record(
-    # The ephemeris record.
-    kind=np.uint8,
-    system=np.uint8,
-    healthy=_FLAG,
-    prepared=_FLAG,
     # Its part in this epoch and the last.
-    tracked=_FLAG,
-    misplaced=_FLAG,
-    chosen=_FLAG,
-    is_reference=_FLAG,
-    has_dual=_FLAG,
-    geostationary=_FLAG,
-    toe_gps_s=_REAL,
-    valid_s=_REAL,
-    radius_m=_REAL,
-    **dict.fromkeys(KEPLER_FIELDS, _REAL),
+    system: Byte
+    tracked: bool
+    misplaced: bool
+    chosen: bool
+    is_reference: bool
+    has_dual: bool
+    geostationary: bool
+    noise_factor: float
+    # The ephemeris record: what every kind has, then a Keplerian one's elements.
+    kind: Byte
+    prepared: bool
+    healthy: bool
+    toe_gps_s: float
+    valid_s: float
+    sqrt_a_sqrtm: float
+    e: float
+    i0_rad: float
+    omega0_rad: float
+    omega_rad: float
+    m0_rad: float
+    delta_n_radps: float
+    idot_radps: float
+    omega_dot_radps: float
+    cuc_rad: float
+    cus_rad: float
+    cic_rad: float
+    cis_rad: float
+    crc_m: float
+    crs_m: float
     # What follows from the record alone.
-    motion_radps=_REAL,
-    axis_ratio=_REAL,
-    sin_perigee=_REAL,
-    cos_perigee=_REAL,
-    sin_inclination=_REAL,
-    cos_inclination=_REAL,
-    node_rad=_REAL,
-    node_radps=_REAL,
-    # A state record.
-    pos_ecef_m=_VECTOR,
-    vel_ecef_mps=_VECTOR,
-    acc_ecef_mps2=_VECTOR,
+    motion_radps: float
+    axis_ratio: float
+    sin_perigee: float
+    cos_perigee: float
+    sin_inclination: float
+    cos_inclination: float
+    node_rad: float
+    node_radps: float
     # The orbit at a whole number of steps from toe.
-    carried_steps=_WHOLE,
-    sin_mean=_REAL,
-    cos_mean=_REAL,
-    sin_node=_REAL,
-    cos_node=_REAL,
-    carried_ecef_m=_VECTOR,
-    carried_ecef_mps=_VECTOR,
+    carried_steps: int
+    sin_mean: float
+    cos_mean: float
+    sin_node: float
+    cos_node: float
+    carried_ecef_m: Vector
+    carried_ecef_mps: Vector
+    # A state record.
+    pos_ecef_m: Vector
+    vel_ecef_mps: Vector
+    acc_ecef_mps2: Vector
+    radius_m: float  # of a misplaced satellite
     # The last proof of how well this satellite can do as the reference.
-    dual=_MATRIX,
-    threshold=_REAL,
-)
+    dual: Matrix
+    threshold: float
 
-# One epoch's geometry, and what the kernels counted and timed.
-SCENE = _record(
-    chief_ecef_m=_VECTOR,
-    deputy_ecef_m=_VECTOR,
-    axes_ecef=_MATRIX,
-    baseline_orbit_m=_VECTOR,
-    perp_baseline_m=_REAL,
-    slant_range_m=_REAL,
-    lever_m=_REAL,
-    valid_count=_WHOLE,
-    misplaced_count=_WHOLE,
-    placed_count=_WHOLE,
-    placed_row=_INDICES,
-    placed_ecef_m=(_REAL, (MAX_SATELLITES, 3)),
-    orbits_ns=_WHOLE,
-    geometry_ns=_WHOLE,
-    search_ns=_WHOLE,
-)
 
-# The search's problem, its best choice so far, and its working space. Indices number the candidates.
-SEARCH = _record(
-    los_orbit=(_REAL, (3, MAX_SATELLITES)),
-    row=_INDICES,
-    candidates=_WHOLE,
-    wanted=_WHOLE,
-    weighting=_MATRIX,
-    centred=_FLAG,
-    rdop2_limit=_REAL,
-    deadline_ns=_WHOLE,
+Satellites: TypeAlias = Rows[Satellite]
+
+
+class Scene:
+    """One epoch's geometry, and what the kernels counted and timed."""
+
+    chief_ecef_m: Vector
+    deputy_ecef_m: Vector
+    # The antennas' axes, of any length.
+    chief_boresight_ecef: Vector
+    deputy_boresight_ecef: Vector
+    axes_ecef: Matrix
+    baseline_orbit_m: Vector
+    perp_baseline_m: float
+    slant_range_m: float
+    lever_m: float
+    valid_count: int
+    misplaced_count: int
+    placed_count: int
+    orbits_ns: int
+    geometry_ns: int
+    search_ns: int
+    placed_row: Indices
+    placed_ecef_m: Vectors
+
+
+class Search:
+    """The search's problem, its best choice so far, and its working space. Indices number the candidates."""
+
+    candidates: int
+    weighting: Matrix
+    centred: bool
+    equal_noise: bool  # every variance is 1
+    rdop2_limit: float
+    weakest_bound: float
+    deadline_ns: int
+    # The groups that have candidates, numbered from zero.
+    groups: int
+    group_size: GroupWholes
+    set_size: GroupWholes  # of a set with a member of this group; zero if there is no such set
     # The incumbent.
-    best=_INDICES,
-    best_reference=_WHOLE,
-    best_value=_REAL,
-    lowest_value=_REAL,
-    cutoff=_REAL,
+    best_reference: int
+    best_value: float
+    lowest_value: float
+    cutoff: float
     # The proof.
-    root_bound=_REALS,
-    bounds_evaluated=_WHOLE,
-    refusals=_WHOLE,
-    guarded=_FLAG,
-    restart=_FLAG,
+    bounds_evaluated: int
+    refusals: int
+    guarded: bool
+    restart: bool
     # The current branch: order[:fixed] are in, order[fixed:end] are free, and the rest are out.
-    anchor=_WHOLE,
-    order=_INDICES,
-    fixed=_WHOLE,
-    end=_WHOLE,
-    score=_REALS,
-    share=(_REAL, (2, MAX_SATELLITES)),
+    anchor: int
+    wanted: int
+    fixed: int
+    end: int
+    # Each group in the set that was last looked at: its weighted mean, its weight, its highest member.
+    centre: GroupVectors
+    mass: GroupReals
+    top: GroupWholes
+    # The candidates.
+    row: Indices
+    group: Indices
+    los_orbit: ThreeReals
+    sin_elevation: Reals  # at the chief's antenna
+    variance: Reals
+    weight: Reals  # of a single difference
+    pair_weight: Reals  # of a double difference with the anchor; zero outside its group
+    best: Indices
+    root_bound: Reals
+    order: Indices
+    score: Reals
+    share: TwoReals
     # The branches that wait.
-    waiting_fixed=(_WHOLE, MAX_SATELLITES),
-    waiting_end=(_WHOLE, MAX_SATELLITES),
-    waiting_bound=_REALS,
+    waiting_fixed: Wholes
+    waiting_end: Wholes
+    waiting_bound: Reals
     # Scratch sets.
-    trial=_INDICES,
-    built=_INDICES,
-    member=(np.uint8, MAX_SATELLITES),  # Numba has no nested arrays of flags
-    chosen_row=_INDICES,
-)
+    trial: Indices
+    built: Indices
+    member: Indices  # Numba has no nested arrays of flags
+    # What Python reads of the choice.
+    chosen_row: Indices
+    reference_row: Indices
+
+
+PLAN, SATELLITE, SCENE, SEARCH = (dtype_of(record) for record in (Plan, Satellite, Scene, Search))

@@ -25,10 +25,17 @@ MOST_REFUSALS = 32
 
 
 @kernel
+def bounds_rdop(search: Search) -> bool:
+    """A set of several groups has no one reference to bound it by, and is only tested whole."""
+    return search.guarded and not (search.centred and search.groups > 1)
+
+
+@kernel
 def must_stop(search: Search) -> bool:
     if search.refusals > MOST_REFUSALS and not search.guarded:
-        search.guarded = search.restart = True
-    return bool(search.restart or now_ns() >= search.deadline_ns)
+        search.guarded = True
+        search.restart |= bounds_rdop(search)
+    return search.restart or now_ns() >= search.deadline_ns
 
 
 @kernel
@@ -39,7 +46,7 @@ def _swap(search: Search, one: int, other: int) -> None:
 @kernel
 def is_settled(search: Search) -> bool:
     """Whether the branch holds one set only."""
-    return bool(search.fixed == search.wanted or search.end == search.wanted)
+    return search.fixed == search.wanted or search.end == search.wanted
 
 
 @kernel
@@ -51,7 +58,7 @@ def _tighten(search: Search, row: int) -> float:
     balance(search, goal)
     for _ in range(MOST_STEPS):
         fit = fit_shares(search, goal)
-        total = rank(search, fit.dual, fit.centre)
+        total = rank(search, goal, fit.dual)
         slack = total - fit.value**2 / ceiling
         if slack < 0:
             return math.inf
@@ -71,7 +78,7 @@ def _bound_branch(search: Search) -> float:
     """The branch's bound, or infinity once nothing is left to look at in it."""
     bound = 0.0
     for row in (RDOP, OBJECTIVE):
-        if not is_settled(search) and (row == OBJECTIVE or search.guarded):
+        if not is_settled(search) and (row == OBJECTIVE or bounds_rdop(search)):
             bound = _tighten(search, row)
             if bound == math.inf:
                 return bound
@@ -88,7 +95,7 @@ def _most_doubtful(search: Search) -> int:
         doubt = share * (1 - share)
         if doubt > most:
             pick, most = place, doubt
-    return int(pick)
+    return pick
 
 
 @kernel
@@ -113,4 +120,4 @@ def dive(search: Search, bound: float) -> float:
         search.fixed, search.end = search.waiting_fixed[waiting], search.waiting_end[waiting] - 1
         _swap(search, search.fixed, search.end)
     # Bounds only rise with depth.
-    return float(search.waiting_bound[0]) if waiting else bound
+    return search.waiting_bound[0] if waiting else bound

@@ -4,10 +4,10 @@ import math
 
 from sc1_service.kernels.jit import kernel
 from sc1_service.kernels.layout import NOBODY, Satellites, Search
-from sc1_service.kernels.search.branching import dive, must_stop
+from sc1_service.kernels.search.branching import bounds_rdop, dive, must_stop
 from sc1_service.kernels.search.greedy import construct
 from sc1_service.kernels.search.incumbent import forget_incumbent
-from sc1_service.kernels.search.roots import enter_root, renew_proof, screen, weakest_bound
+from sc1_service.kernels.search.roots import enter_root, renew_proof, screen
 
 
 @kernel
@@ -23,7 +23,7 @@ def _most_promising(search: Search) -> int:
 def _search_references(search: Search, satellites: Satellites) -> float:
     while True:
         reference = _most_promising(search)
-        bound = float(search.root_bound[reference])
+        bound = search.root_bound[reference]
         if bound > search.cutoff or must_stop(search):
             return bound
         satellite = satellites[search.row[reference]]
@@ -44,7 +44,7 @@ def _search_references(search: Search, satellites: Satellites) -> float:
 def _search_once(search: Search, satellites: Satellites, known_bound: float) -> float:
     if not search.centred:
         screen(search, satellites)
-    elif search.guarded:
+    elif bounds_rdop(search):
         # RDOP depends on the set's highest satellite, so each of those needs a root.
         for reference in range(search.candidates):
             search.root_bound[reference] = known_bound
@@ -60,7 +60,7 @@ def find_best(search: Search, satellites: Satellites) -> tuple[bool, float]:
     forget_incumbent(search)
     construct(search, satellites)
     search.guarded = search.best_reference == NOBODY
-    bound = weakest_bound(search)
+    bound = search.weakest_bound
     while True:
         search.restart = False
         unsearched = _search_once(search, satellites, bound)

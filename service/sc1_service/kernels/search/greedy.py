@@ -2,20 +2,13 @@
 
 import math
 
-from sc1_service.kernels.algebra import (
-    Mat,
-    dot,
-    inverse,
-    load_matrix,
-    minus,
-    product,
-    project,
-    times,
-)
+from sc1_service.kernels.algebra import Mat, dot, inverse, load_matrix, minus, product, project, times
 from sc1_service.kernels.jit import kernel
 from sc1_service.kernels.layout import NOBODY, Satellites, Search
 from sc1_service.kernels.search.incumbent import offer
-from sc1_service.kernels.search.objective import best_reference, centroid, direction, identity, moment
+from sc1_service.kernels.search.moments import direction, moment_about, off_centre, pair_weight, scatter
+from sc1_service.kernels.search.objective import best_reference
+from sc1_service.kernels.search.problem import identity, may_join, size_with
 
 RIDGE = 1e-2  # lets a set of fewer than four be judged
 
@@ -26,7 +19,7 @@ def recall(search: Search, satellites: Satellites) -> tuple[int, int]:
     size, reference = 0, NOBODY
     for candidate in range(search.candidates):
         satellite = satellites[search.row[candidate]]
-        if satellite.chosen and size < search.wanted:
+        if satellite.chosen and size < size_with(search, candidate):
             search.built[size] = candidate
             size += 1
             if satellite.is_reference:
@@ -35,18 +28,21 @@ def recall(search: Search, satellites: Satellites) -> tuple[int, int]:
 
 
 @kernel
-def _lowest(search: Search) -> int:
-    low = 0
+def _lowest(search: Search, group: int) -> int:
+    low = NOBODY
     for candidate in range(search.candidates):
-        if direction(search, candidate).z < direction(search, low).z:
+        if search.group[candidate] == group and (
+            low == NOBODY or search.sin_elevation[candidate] < search.sin_elevation[low]
+        ):
             low = candidate
     return low
 
 
 @kernel
-def mark_built(search: Search, size: int) -> None:
+def bar_entrants(search: Search, size: int) -> None:
+    """Mark in `member` those that cannot enter `built`: its members, and strangers to its group."""
     for candidate in range(search.candidates):
-        search.member[candidate] = False
+        search.member[candidate] = not may_join(search, candidate, search.built[0])
     for place in range(size):
         search.member[search.built[place]] = True
 
@@ -54,21 +50,29 @@ def mark_built(search: Search, size: int) -> None:
 @kernel
 def fill(search: Search, size: int, reference: int, weighting: Mat) -> None:
     """Complete `built`, each time with the candidate that lowers the objective most."""
-    if size == 0:
-        search.built[0] = reference = _lowest(search)
-        size = 1
-    mark_built(search, size)
-    about_centroid = search.centred or reference == NOBODY
-    for place in range(size, search.wanted):
-        centre = centroid(search, search.built, place) if about_centroid else direction(search, reference)
-        cofactor = inverse(moment(search, search.built, place, centre, RIDGE))
+    bar_entrants(search, size)
+    about_mean = search.centred or reference == NOBODY
+    for place in range(size, size_with(search, search.built[0])):
+        if about_mean:
+            cofactor = inverse(scatter(search, search.built, place, RIDGE))
+        else:
+            cofactor = inverse(moment_about(search, search.built, place, reference, RIDGE))
         dual = product(cofactor, weighting)
-        pick, most = 0, -math.inf
+        pick, most = NOBODY, -math.inf
         for candidate in range(search.candidates):
-            offset = minus(direction(search, candidate), centre)
+            if search.member[candidate]:
+                continue
+            if about_mean:
+                offset = off_centre(search, candidate)
+                # The first of a group adds nothing.
+                weight = search.weight[candidate] if search.mass[search.group[candidate]] > 0 else 0.0
+            else:
+                offset = minus(direction(search, candidate), direction(search, reference))
+                weight = pair_weight(search, candidate, reference)
             seen = project(dual, offset)
-            gain = dot(seen, seen) / (1 + dot(offset, times(cofactor, offset)))  # Sherman–Morrison
-            if gain > most and not search.member[candidate]:
+            # Sherman–Morrison
+            gain = weight * dot(seen, seen) / (1 + weight * dot(offset, times(cofactor, offset)))
+            if gain > most or pick == NOBODY:
                 pick, most = candidate, gain
         search.built[place] = pick
         search.member[pick] = True
@@ -85,7 +89,13 @@ def _offer_filled(search: Search, size: int, reference: int, weighting: Mat) -> 
 @kernel
 def construct(search: Search, satellites: Satellites) -> None:
     size, reference = recall(search, satellites)
-    _offer_filled(search, size, reference, load_matrix(search.weighting))
-    if search.best_reference == NOBODY:
-        # The set was over the RDOP limit, so build one for RDOP alone.
-        _offer_filled(search, 0, NOBODY, identity())
+    if size > 0:
+        _offer_filled(search, size, reference, load_matrix(search.weighting))
+    # Else a set from each group; and if those are over the RDOP limit, one for RDOP alone.
+    for weighting in (load_matrix(search.weighting), identity()):
+        if search.best_reference != NOBODY:
+            return
+        for group in range(search.groups):
+            if search.set_size[group] > 0:
+                search.built[0] = seed = _lowest(search, group)
+                _offer_filled(search, 1, seed, weighting)
