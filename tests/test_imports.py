@@ -31,11 +31,11 @@ def loaded_by(code):
 
 def test_imports_run_from_replay_to_service_to_messages():
     assert imported_by("messages") == MESSAGES
-    assert imported_by("service") <= MESSAGES | {"sc1_service", "numpy", "numba", "llvmlite", "hdrh", "typer"}
+    assert imported_by("service") <= MESSAGES | {"sc1_service", "numpy", "numba", "llvmlite", "typer"}
 
 
 def test_the_node_loads_no_file_readers_or_plotting():
-    loaded = loaded_by("import sc1_service.cli, sc1_service.node, sc1_service.warmup as w; w.warm_up()")
+    loaded = loaded_by("import sc1_service.node_command, sc1_service.node, sc1_service.warmup as w; w.warm_up()")
     assert "numba" in loaded
     assert not loaded & {"sc1_replay", *HEAVY}
 

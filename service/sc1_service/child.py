@@ -45,6 +45,11 @@ class Child:
             self.kill()
             raise
 
+    @property
+    def exit_code(self) -> int | None:
+        """None while it runs, and negative if a signal ended it."""
+        return self._process.poll()
+
     def kill(self) -> None:
         """End it as a crash would."""
         self._process.kill()

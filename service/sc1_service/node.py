@@ -4,16 +4,14 @@ import gc
 import logging
 from collections.abc import Callable
 from time import perf_counter_ns
+from typing import cast
 
-from sc1_messages import Status
-from sc1_messages.answers import FEATURES
+from sc1_messages import InvalidMessage, Selection
 from sc1_messages.codec import decode_epoch, encode
-from sc1_messages.epoch import KINDS
-from sc1_messages.limits import HIGH_WATER_MARK, MAX_FRAME_BYTES, MAX_STREAMS, VERSION
-from sc1_messages.settings import CRITERIA
+from sc1_messages.limits import HIGH_WATER_MARK, MAX_FRAME_BYTES, MAX_STREAMS
 from sc1_messages.text import excerpt
 from sc1_messages.topics import MALFORMED_TOPIC, NAME_RULE, STATUS_TOPIC, selection_topic, stream_of
-from sc1_service.commands import software_version
+from sc1_service.heartbeat import Heartbeat
 from sc1_service.selector import Selector
 from sc1_service.sentences import OWN_FAULT
 from sc1_service.tally import Tally
@@ -21,10 +19,12 @@ from sc1_service.transport import WAIT_MS, Message, Transport
 
 log = logging.getLogger("sc1_service")
 
-STATUS_EVERY_NS = 1_000_000_000
 CHORES_EVERY_NS = WAIT_MS * 1_000_000
 COMPLAINT_EVERY_NS = 60_000_000_000
+# Looking for other peers costs a node that has slept 10 µs, so quick answers share one look.
+LOOK_AFTER_US = 1000
 _GARBAGE_LIMIT = 1000
+_HEAD_BYTES = 4096
 
 
 class Node:
@@ -40,49 +40,57 @@ class Node:
         self.tally = Tally()
         self._selector = selector
         self._transport = transport
-        self._serves = serves or None
+        self._heartbeat = Heartbeat(selector, self.tally, serves or None)
         self._shed = shed
         self._wait = not busy_poll
-        self._software = software_version()
         self._routes: dict[bytes, tuple[str | None, bytes]] = {}
-        self._started_ns = self._status_due_ns = self._complaint_due_ns = perf_counter_ns()
+        self._complaint_due_ns = perf_counter_ns()
 
     def serve(self, should_stop: Callable[[], bool]) -> None:
-        chores_due_ns = 0
+        chores_due_ns, worked_us = 0, 0.0
         while True:
             if message := self._transport.receive(self._wait):
                 if self._shed:
                     self._answer_newest(message)
                 else:
-                    self._answer(message, False)
+                    answer = self._answer(message, False)
+                    worked_us += answer.latency_us
+                    # An unproven answer may have used a whole budget, however short that is.
+                    if worked_us > LOOK_AFTER_US or not answer.optimal:
+                        worked_us = 0.0
+                        self._transport.is_waiting()
             if (now_ns := perf_counter_ns()) >= chores_due_ns:
                 if should_stop():
                     return
                 self._do_chores(now_ns)
                 chores_due_ns = now_ns + CHORES_EVERY_NS
 
-    def _answer(self, message: Message, skip: bool) -> None:
+    def _answer(self, message: Message, skip: bool) -> Selection:
         started_ns = perf_counter_ns()
         topic, payload, frames = message
         stream, answer_topic = self._routes.get(topic) or self._route(topic)
-        if stream is None:
-            detail = f"The topic {excerpt(topic)} is malformed: write epoch/NAME/, where NAME is {NAME_RULE}."
-            answer = self._selector.refuse(payload, None, detail, started_ns)
-        elif frames != 2:
-            detail = f"The message has {frames} frame(s): send two, the topic and then the MessagePack map."
-            answer = self._selector.refuse(payload, stream, detail, started_ns)
-        else:
-            try:
+        try:
+            if stream is not None and frames == 2 and isinstance(payload, bytes):
                 answer = self._selector.answer(payload, stream, started_ns, skip)
-            except Exception:
-                # A fault of ours must not end the other streams.
-                if self._may_complain(started_ns):
-                    log.exception("An epoch of stream %s met a fault in the node:", stream)
-                answer = self._selector.refuse(payload, stream, OWN_FAULT, started_ns)
+            else:
+                detail = _why_unfit(message, stream)
+                answer = self._selector.refuse(self._to_echo(payload), stream, detail, started_ns)
+        except Exception:
+            # A fault of ours, or a lack of memory, must not end the other streams.
+            if self._may_complain(started_ns):
+                log.exception("An epoch of stream %s met a fault in the node:", stream)
+            readable = payload if isinstance(payload, bytes) else b""
+            answer = self._selector.refuse(readable, stream, OWN_FAULT, started_ns)
         self._transport.publish(answer_topic, encode(answer))
         self.tally.add(answer)
         if answer.status == "rejected" and self._may_complain(started_ns):
             log.info("Rejected an epoch of stream %s (logged once a minute): %s", stream, answer.detail)
+        return answer
+
+    def _to_echo(self, payload: bytes | memoryview) -> bytes:
+        """In a flood, only the head of an oversized message is searched for its seq, so no queue can grow."""
+        is_flood = isinstance(payload, memoryview) and self._transport.is_waiting()
+        return bytes(payload[:_HEAD_BYTES] if is_flood else payload)
 
     def _may_complain(self, now_ns: int) -> bool:
         if is_due := now_ns >= self._complaint_due_ns:
@@ -100,51 +108,44 @@ class Node:
     def _answer_newest(self, first: Message) -> None:
         """Answer all that waits, in order, but search only for each stream's newest readable epoch."""
         batch, size = [first], 0
-        while len(batch) < HIGH_WATER_MARK and size < MAX_FRAME_BYTES:
+        while len(batch) < HIGH_WATER_MARK and size < MAX_FRAME_BYTES and self._transport.is_waiting():
             if (message := self._transport.receive(False)) is None:
                 break
             batch.append(message)
             size += len(message[0]) + len(message[1])
         newest: dict[bytes, int] = {}
         for place in range(len(batch) - 1, 0, -1):
-            if batch[place][0] not in newest and _is_readable(batch[place]):
-                newest[batch[place][0]] = place
+            topic, payload, frames = batch[place]
+            if topic not in newest and frames == 2 and not _why_unreadable(payload):
+                newest[topic] = place
         for place, message in enumerate(batch):
             self._answer(message, place < newest.get(message[0], 0))
 
     def _do_chores(self, now_ns: int) -> None:
-        if self._transport.has_new_subscriber() or now_ns >= self._status_due_ns:
-            self._transport.publish(STATUS_TOPIC, encode(self._status(now_ns)))
-            if now_ns >= self._status_due_ns:
-                self._status_due_ns = now_ns + STATUS_EVERY_NS - (now_ns - self._started_ns) % STATUS_EVERY_NS
+        is_due = self._heartbeat.is_due(now_ns)
+        if self._transport.has_new_subscriber() or is_due:
+            self._transport.publish(STATUS_TOPIC, encode(self._heartbeat.status(now_ns)))
         self._transport.revive()
         # The command turns the collector off, so that it never runs in the middle of an epoch.
         if gc.get_count()[0] > _GARBAGE_LIMIT:
             gc.collect(0)
 
-    def _status(self, now_ns: int) -> Status:
-        return Status(
-            versions=(VERSION,),
-            software=self._software,
-            node_id=self._selector.node_id,
-            uptime_s=(now_ns - self._started_ns) / 1e9,
-            criteria=CRITERIA,
-            kinds=KINDS,
-            defaults=self._selector.settings.as_maps(),
-            serves=self._serves,
-            streams=len(self._selector.streams),
-            answers=self.tally.answers,
-            deadline_misses=self.tally.deadline_misses,
-            missed=self.tally.missed,
-            latency_us=self.tally.latency(),
-            features=FEATURES,
-            max_budget_ms=self._selector.max_budget_ms,
-        )
+
+def _why_unfit(message: Message, stream: str | None) -> str:
+    topic, payload, frames = message
+    if stream is None:
+        return f"The topic {excerpt(topic)} is malformed: write epoch/NAME/, where NAME is {NAME_RULE}."
+    if frames != 2:
+        return f"The message has {frames} frame(s): send two, the topic and then the MessagePack map."
+    return _why_unreadable(payload)
 
 
-def _is_readable(message: Message) -> bool:
+def _why_unreadable(payload: bytes | memoryview) -> str:
+    """Empty if it is readable."""
     try:
-        decode_epoch(message[1])
+        decode_epoch(cast(bytes, payload))
+    except InvalidMessage as error:
+        return str(error)
     except Exception:  # noqa: BLE001 - answering it will tell why
-        return False
-    return message[2] == 2
+        return OWN_FAULT
+    return ""

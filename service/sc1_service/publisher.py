@@ -1,9 +1,10 @@
 """The socket on which answers and the status leave, and who may listen to it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import zmq
+from zmq.backend import Socket as BareSocket
 
 from sc1_messages.keys import secure_node
 from sc1_messages.limits import HIGH_WATER_MARK
@@ -12,6 +13,13 @@ from sc1_messages.topics import STATUS_TOPIC
 
 if TYPE_CHECKING:
     from sc1_service.access import Gatekeeper
+
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+def has_input(socket: zmq.Socket[bytes]) -> bool:
+    """As `poll(0)`, but cheaper."""
+    return bool(cast(int, socket.get(_EVENTS)) & _POLLIN)
 
 
 class Publisher:
@@ -34,14 +42,15 @@ class Publisher:
             raise
 
     def publish(self, topic: bytes, payload: bytes) -> None:
-        self._out.send(topic, SNDMORE)
-        self._out.send(payload)
+        # Past pyzmq's wrapper in Python, which doubles the cost.
+        BareSocket.send(self._out, topic, SNDMORE)
+        BareSocket.send(self._out, payload)
 
     def has_new_subscriber(self) -> bool:
         """Whether anyone has asked for the status since the last call."""
         asked = False
         for _ in range(HIGH_WATER_MARK):
-            if not self._out.poll(0):
+            if not has_input(self._out):
                 break
             notice = self._out.recv()
             asked |= notice.startswith(SUBSCRIBE) and STATUS_TOPIC.startswith(notice[1:])

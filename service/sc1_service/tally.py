@@ -1,13 +1,16 @@
 """What a node has answered since its start, in bounded memory."""
 
+import math
+from array import array
+
 import numpy as np
-from hdrh.histogram import HdrHistogram
 
 from sc1_messages import Selection
 from sc1_messages.answers import STATUSES, Latency
 
-_TICKS_PER_US = 10
-_LONGEST_TICKS = 60_000_000 * _TICKS_PER_US
+# Buckets 1 % wide, of 1 + the latency in µs. HdrHistogram costs a node that has slept 13 µs more.
+_BUCKETS_PER_E = 100
+_BUCKETS = 30 * _BUCKETS_PER_E  # to 120 days
 _LARGEST_COUNT = 2**63 - 1  # a sender can jump its seq by any amount
 
 
@@ -17,7 +20,7 @@ class Tally:
         self.deadline_misses = 0
         self.missed = 0
         self._longest_us = 0.0
-        self._histogram = HdrHistogram(1, _LONGEST_TICKS, 2)
+        self._counts = array("q", [0]) * _BUCKETS
 
     def add(self, answer: Selection) -> None:
         self.answers[answer.status] += 1
@@ -25,17 +28,18 @@ class Tally:
             self.deadline_misses += 1
         if answer.missed:
             self.missed = min(self.missed + answer.missed, _LARGEST_COUNT)
-        if answer.latency_us > self._longest_us:
-            self._longest_us = answer.latency_us
-        self._histogram.record_value(min(int(answer.latency_us * _TICKS_PER_US), _LONGEST_TICKS))
+        if (latency_us := answer.latency_us) > self._longest_us:
+            self._longest_us = latency_us
+        self._counts[int(math.log1p(latency_us) * _BUCKETS_PER_E)] += 1
 
     def latency(self) -> Latency:
-        # The library's own percentiles walk the buckets in Python, which would hold up an epoch.
-        running = np.cumsum(np.frombuffer(self._histogram.counts, np.int64))
-        if not running[-1]:
+        running = np.frombuffer(self._counts, np.int64).cumsum()
+        if not (total := int(running[-1])):
             return Latency(None, None, None, None)
         p50, p99, p999 = (
-            min(self._histogram.get_value_from_index(int(index)) / _TICKS_PER_US, self._longest_us)
-            for index in np.searchsorted(running, running[-1] * np.array([0.5, 0.99, 0.999]))
+            min(math.expm1((bucket + 0.5) / _BUCKETS_PER_E), self._longest_us)
+            for bucket in running.searchsorted(
+                [math.ceil(total * share) for share in (0.5, 0.99, 0.999)]
+            ).tolist()
         )
         return Latency(p50, p99, p999, self._longest_us)

@@ -3,25 +3,25 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from sc1_messages.errors import AccessError
 from sc1_messages.keys import allowed_keys, secure_node
-from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS, HIGH_WATER_MARK
-from sc1_messages.sockets import NOBLOCK, SNDMORE, SUBSCRIBE, attach, check_exposure, new_socket
-from sc1_messages.topics import EPOCH_PREFIX, STATUS_TOPIC, check_stream, epoch_topic
-
-if TYPE_CHECKING:
-    from sc1_service.access import Gatekeeper
+from sc1_messages.limits import DEFAULT_EPOCHS_ADDRESS, DEFAULT_PUBLISH_ADDRESS, MAX_MESSAGE_BYTES
+from sc1_messages.sockets import NOBLOCK, attach, check_exposure, new_socket
+from sc1_messages.topics import EPOCH_PREFIX, check_stream, epoch_topic
+from sc1_service.publisher import Publisher, has_input
 
 # One blocking read answers sooner than a poll and a read. This is how long it keeps the chores waiting.
 WAIT_MS = 20
+# ZeroMQ bounds a peer's queue by messages, not bytes. This many of the largest frames are 100 MB.
+SHORT_QUEUE = 12
 
-# A topic, its payload, and how many frames there were.
-Message = tuple[bytes, bytes, int]
+# A topic, its payload, and how many frames there were. A payload over the limit is a view, not a copy.
+Message = tuple[bytes, bytes | memoryview, int]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,32 +47,33 @@ class Endpoints:
 
 
 class Transport:
-    def __init__(self, endpoints: Endpoints) -> None:
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._gatekeeper: Gatekeeper | None = None
+    """With `short_queue`, all but a few waiting epochs stay in TCP's buffers and with their sender.
+
+    It does nothing over ipc, where ZeroMQ would drop what it has not yet read from a peer that closes.
+    """
+
+    def __init__(self, endpoints: Endpoints, *, short_queue: bool = False) -> None:
+        self._publisher = Publisher(endpoints.publish, endpoints.keys)
+        self.publish_address = self._publisher.address
         self._monitor: zmq.Socket[bytes] | None = None
         self._last_event: int | None = None
         try:
-            self._open(endpoints)
+            self._open(endpoints, short_queue)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, endpoints: Endpoints) -> None:
-        self._in, self._out = new_socket(self._context, zmq.SUB), new_socket(self._context, zmq.XPUB)
+    def _open(self, endpoints: Endpoints, short_queue: bool) -> None:
+        self._in = new_socket(self._publisher.context, zmq.SUB)
         if endpoints.keys is not None:
-            from sc1_service.access import Gatekeeper  # brings asyncio, which most nodes do without
-
-            self._gatekeeper = Gatekeeper(self._context, endpoints.keys)
             secure_node(self._in, endpoints.keys)
-            secure_node(self._out, endpoints.keys)
         self._in.rcvtimeo = WAIT_MS
-        self._out.xpub_verbose = 1
+        if short_queue and endpoints.epochs.startswith("tcp:"):
+            self._in.rcvhwm = SHORT_QUEUE
         for topic in {*map(epoch_topic, endpoints.streams)} or {EPOCH_PREFIX}:
             self._in.subscribe(topic)
         if endpoints.connect:
             self._monitor = self._in.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
-        self.publish_address = attach(self._out, endpoints.publish, bind=True)
         self.epochs_address = attach(self._in, endpoints.epochs, bind=not endpoints.connect)
 
     def receive(self, wait: bool) -> Message | None:
@@ -81,27 +82,26 @@ class Transport:
             first = last = self._in.recv(0 if wait else NOBLOCK, False)
         except zmq.Again:
             return None
-        payload, frames = b"", 1
+        payload: bytes | memoryview = b""
+        frames = 1
         while last.more:
             last = self._in.recv(0, False)
             frames += 1
             if frames == 2:
-                payload = last.bytes
+                payload = last.bytes if len(last) <= MAX_MESSAGE_BYTES else last.buffer
         return first.bytes, payload, frames
 
+    def is_waiting(self) -> bool:
+        """Whether a message waits. Asking also gives a turn to peers that were idle: while messages keep
+        coming, ZeroMQ would look for those only once in 100 frames.
+        """
+        return has_input(self._in)
+
     def publish(self, topic: bytes, payload: bytes) -> None:
-        self._out.send(topic, SNDMORE)
-        self._out.send(payload)
+        self._publisher.publish(topic, payload)
 
     def has_new_subscriber(self) -> bool:
-        """Whether anyone has asked for the status since the last call."""
-        asked = False
-        for _ in range(HIGH_WATER_MARK):
-            if not self._out.poll(0):
-                break
-            notice = self._out.recv()
-            asked |= notice.startswith(SUBSCRIBE) and STATUS_TOPIC.startswith(notice[1:])
-        return asked
+        return self._publisher.has_new_subscriber()
 
     def revive(self) -> None:
         """Connect anew where ZeroMQ has given up, as it does after an oversized frame or a refused key.
@@ -110,21 +110,18 @@ class Transport:
         """
         if self._monitor is None:
             return
-        if self._monitor.poll(0):
-            while self._monitor.poll(0):
+        if has_input(self._monitor):
+            while has_input(self._monitor):
                 self._last_event = recv_monitor_message(self._monitor)["event"]
         # Disconnecting discards the queue, so the epochs that did arrive are answered first.
-        elif self._last_event == zmq.EVENT_DISCONNECTED and not self._in.poll(0):
+        elif self._last_event == zmq.EVENT_DISCONNECTED and not self.is_waiting():
             self._last_event = None
             with suppress(zmq.ZMQError):
                 self._in.disconnect(self.epochs_address)
             attach(self._in, self.epochs_address, bind=False)
 
     def close(self) -> None:
-        if self._gatekeeper:
-            self._gatekeeper.close()
-        # The last answers get a moment to leave.
-        self._context.destroy(linger=100)
+        self._publisher.close()
 
     def __enter__(self) -> Self:
         return self

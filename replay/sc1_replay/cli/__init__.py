@@ -1,10 +1,10 @@
 """The sc1-replay command line. Each command has a module here, and a line in COMMANDS."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 
-from sc1_replay.cli.command import ReplayCommand
-from sc1_service.commands import Command, make_app, run_app
+from sc1_replay.cli.interruption import quiet_on_ctrl_c
 
 # Each name is a module of this package, and the function in it that is the command.
 COMMANDS = [
@@ -28,12 +28,21 @@ COMMANDS = [
 BRIDGES = ["ccsds", "receivers"]
 
 
-def _command(name: str) -> Command:
-    command: Command = getattr(import_module(f"{__name__}.{name}"), name)
+def _command(name: str) -> Callable[..., None]:
+    command: Callable[..., None] = getattr(import_module(f"{__name__}.{name}"), name)
     return command
 
 
 def main() -> None:
+    with quiet_on_ctrl_c():
+        _run()
+
+
+def _run() -> None:
+    # Only here, where Ctrl-C prints no traceback.
+    from sc1_replay.cli.command import ReplayCommand
+    from sc1_service.commands import make_app, run_app
+
     app = make_app("Feed an sc1-node from files, simulations or simulators, and read its answers.")
     if sys.argv[1:2] == ["bridge"] and (kind := "".join(sys.argv[2:3])) in BRIDGES:
         app.add_typer(bridges := make_app(), name="bridge")

@@ -1,12 +1,59 @@
 """Ends a command in good order on Ctrl-C or SIGTERM."""
 
+import atexit
+import os
 import signal
-from collections.abc import Iterator
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Self
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_ASK_AGAIN_S, _LONGEST_IMPORT_S = 0.02, 2.0
+
+Handler = Callable[[int, FrameType | None], None]
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None
+
+
+def _between_imports(handler: Handler) -> Handler:
+    """An import may swallow a KeyboardInterrupt, or make another error of it, so the signal waits."""
+    first_s = None
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        nonlocal first_s
+        first_s = first_s or time.monotonic()
+        if _is_importing(frame) and time.monotonic() < first_s + _LONGEST_IMPORT_S:
+            again = threading.Timer(_ASK_AGAIN_S, os.kill, (os.getpid(), number))
+            again.daemon = True
+            again.start()
+        else:
+            handler(number, frame)
+
+    return handle
+
+
+@contextmanager
+def quiet_on_ctrl_c() -> Iterator[None]:
+    """Ctrl-C ends the program with exit code 130, once its `finally` blocks have run."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_ours := is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _between_imports(signal.default_int_handler))
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
 
 
 class Interruption:
@@ -17,7 +64,9 @@ class Interruption:
         self._is_deferred = False
 
     def __enter__(self) -> Self:
-        self._previous = {number: signal.signal(number, self._handle) for number in _SIGNALS}
+        self._previous = {
+            number: signal.signal(number, _between_imports(self._handle)) for number in _SIGNALS
+        }
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:

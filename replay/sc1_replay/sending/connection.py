@@ -130,7 +130,7 @@ def _inline_link(connection: Connection, kind: type[AnyLink], defaults: Settings
 
 
 def _check_alive(node: "ChildNode") -> None:
-    if (code := node._process.poll()) is not None:
+    if (code := node.exit_code) is not None:
         how = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
         raise NodeEnded(
             f"The node that this command started {how}: "
