@@ -11,6 +11,9 @@ import pytest
 import zmq
 
 from sc1_service.child import FREE_PORT, ChildNode
+from sc1_service.heartbeat import Heartbeat
+from sc1_service.transport import Transport
+from support.nodes import ANYWHERE, serving
 from support.replaying import wait_until
 from support.skies import epoch, sky
 from support.wire import Peer, pack, peer_of
@@ -18,7 +21,8 @@ from support.wire import Peer, pack, peer_of
 SC1_NODE = Path(sys.executable).with_name("sc1-node")
 SELECTION_KEYS = """v stream seq t_gps_s tag status detail warnings state_id missed ephemeris_count criterion
 satellites references visible sigma_h_m sigma_h_full_m sigma_h_isotropic_m rdop contribution baseline_m
-perp_baseline_m slant_range_m optimal gap held latency_us deadline_met"""
+perp_baseline_m slant_range_m optimal gap held latency_us deadline_met sigma_h_all_m sky settings waited_us
+sender"""
 
 
 def run_node(*flags):
@@ -81,14 +85,41 @@ def test_the_status_tells_the_defaults_the_streams_and_the_counts():
     assert status["latency_us"]["max"] == longest_us
 
 
-def test_each_new_subscriber_gets_a_status_of_its_own(node):
-    uptimes_s = []
-    with peer_of(node, "none"):
-        for _ in range(8):
-            with Peer(node.send, node.receive, listen=()) as later:
-                uptimes_s.append(later.status()["uptime_s"])
-    # Waiting for the regular one would put each in another second.
-    assert len({int(uptime_s) for uptime_s in uptimes_s}) < 8
+def test_each_new_subscriber_gets_a_status_of_its_own(monkeypatch):
+    monkeypatch.setattr(Heartbeat, "is_due", lambda *_: False)
+    with (
+        serving(Transport(ANYWHERE)) as addresses,
+        Peer(*addresses).open() as first,
+        Peer(*addresses) as later,
+    ):
+        assert later.status() == first.status()
+
+
+def test_the_node_can_cap_budgets_and_explain():
+    with ChildNode("--max-budget-ms", 1e-6, "--explain") as node, peer_of(node) as peer:
+        answer, status = peer.ask(epoch(sky(40))), peer.status()
+    assert (status["max_budget_ms"], "sent_unix_s" in status["features"]) == (1e-6, True)
+    assert (answer["status"], answer["optimal"], len(answer["sky"])) == ("ok", False, 40)
+
+
+@pytest.mark.parametrize(("command", "code"), [("sc1-node", 0), ("sc1-replay", 130)])
+@pytest.mark.parametrize(
+    "module", ["msgspec", pytest.param("numpy._core.multiarray", marks=pytest.mark.slow)]
+)
+def test_ctrl_c_during_an_import_prints_no_traceback(command, code, module):
+    """As a script of pip's starts it. msgspec is among the first imports, and NumPy rewords any error."""
+    script = f"""
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, on: event == "import" and on[0] == {module!r} and os.kill(os.getpid(), 2))
+from {"sc1_service" if command == "sc1-node" else "sc1_replay"}.cli import main
+main()
+"""
+    flags = ["--compile"] if command == "sc1-node" else ["run", "--formation", "paper", "--speed", "1"]
+    ended = subprocess.run(
+        [sys.executable, "-c", script, *flags], capture_output=True, text=True, timeout=120
+    )
+    assert (ended.returncode, ended.stderr.removeprefix("Interrupted after 0 answers.\n")) == (code, "")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -132,6 +163,7 @@ def test_mistakes_get_one_sentence(node, tmp_path):
         "notes is already in use": ["--epochs", FREE_PORT, "--publish", f"ipc://{tmp_path}/notes"],
         "is not an address": ["--epochs", "5560"],
         "--count is 3": ["--count", "3"],
+        "--max-budget-ms is nan": ["--max-budget-ms", "nan"],
         "stream name": ["--stream", "a/b"],
         "same address": ["--epochs", node.send, "--publish", node.send],
         "lists no client": ["--keys", tmp_path],

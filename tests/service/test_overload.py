@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 
 import msgpack
 import pytest
@@ -13,40 +14,104 @@ from sc1_replay.studies.bench.machine import resident_mb
 from sc1_service import Selector
 from sc1_service.child import FREE_PORT, ChildNode
 from sc1_service.transport import Endpoints, Transport
-from support.replaying import free_addresses
+from support.nodes import ANYWHERE, Stalled, serving
+from support.replaying import free_addresses, wait_until
 from support.skies import NAMES, epoch, record, sky
 from support.wire import Peer, pack, peer_of
-
-# Identical directions tie in very many ways, which keeps the search busy for its whole budget.
-ENDLESS = epoch(sky(4).repeat(30, axis=0), select={"count": 30, "budget_ms": 300})
 
 
 @contextmanager
 def paused(node):
     os.kill(node.pid, signal.SIGSTOP)
+    os.waitid(os.P_PID, node.pid, os.WSTOPPED)
     try:
         yield
     finally:
         os.kill(node.pid, signal.SIGCONT)
 
 
+def cap_memory(node, room_bytes):
+    cap = int(Path(f"/proc/{node.pid}/statm").read_text().split()[0]) * resource.getpagesize() + room_bytes
+    resource.prlimit(node.pid, resource.RLIMIT_AS, (cap, cap))
+
+
 def test_shedding_skips_stale_epochs_and_loses_no_ephemeris():
     los = sky(40)
-    with ChildNode("--shed") as node, peer_of(node) as peer:
-        peer.ask(epoch(ephemerides=[record("R01", [0, 0, 1])]))
-        peer.send(ENDLESS, "busy")
+    with serving(Stalled(43), shed=True) as addresses, Peer(*addresses).open() as peer:
+        peer.send(epoch(ephemerides=[record("R01", [0, 0, 1])]))
         for seq in range(40):
             peer.send(epoch(seq=seq, reset=seq == 0, ephemerides=[record(NAMES[seq], los[seq])]))
         peer.send(epoch(seq=40, oops=1))
         peer.send(epoch(sky(5)), "other")
-        busy, *answers, refused, other = [peer.answer() for _ in range(43)]
+        _, *answers, refused, other = [peer.answer() for _ in range(43)]
     assert [answer["seq"] for answer in answers] == list(range(40))
-    assert answers[0]["status"] == "skipped"
-    assert (busy["status"], refused["status"], other["status"]) == ("ok", "rejected", "ok")
+    assert [answer["status"] for answer in answers] == ["skipped"] * 39 + ["ok"]
+    assert (refused["status"], other["status"]) == ("rejected", "ok")
     assert (answers[-1]["ephemeris_count"], answers[-1]["sigma_h_m"]) == (
         40,
         Selector().step(epoch(los)).sigma_h_m,
     )
+
+
+@pytest.mark.parametrize("shed", [False, True])
+def test_a_quiet_stream_waits_for_at_most_two_epochs_of_a_busy_one(shed):
+    transport, order = Transport(ANYWHERE), []
+    goodbyes = transport._in.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+
+    def deliver(peer, stream, count):
+        """The node learns that a peer has left only after it has queued all that the peer sent."""
+        for seq in range(count):
+            peer.send(epoch(sky(9), seq=seq, select={"budget_ms": 1e-6}), stream)
+        peer.out.close(linger=-1)
+        assert goodbyes.poll(60_000)
+        goodbyes.recv_multipart()
+
+    class Noting(Selector):
+        def answer(self, payload, name, started_ns, skip=False):
+            order.extend([name] * (not skip))
+            if name == "first":
+                deliver(busy, "busy", 45)
+            elif order == ["first", "busy"] and not skip:
+                deliver(quiet, "quiet", 1)
+            return super().answer(payload, name, started_ns, skip)
+
+    with (
+        serving(transport, Noting(), shed=shed) as addresses,
+        Peer(*addresses).open() as busy,
+        Peer(*addresses).open() as quiet,
+        Peer(*addresses).open() as listener,
+    ):
+        listener.send(epoch(), "first")
+        streams = [listener.answer()["stream"] for _ in range(47)]
+    assert streams.count("busy") == 45
+    assert order[: order.index("quiet")].count("busy") <= 2
+
+
+def test_a_node_under_a_memory_cap_outlives_a_flood_of_the_largest_frames():
+    frame = zmq.Frame(pack(epoch(seq=7, ext={"x": bytes((8 << 20) - 1000)})))
+    with ChildNode() as node, peer_of(node) as peer:
+        peer.ask(epoch(sky(6)))
+        cap_memory(node, 250 << 20)
+        for _ in range(100):
+            peer.out.send_multipart([b"epoch/a/", frame], copy=False)
+        answers = [peer.answer() for _ in range(100)]
+        assert {(a["seq"], "over the limit" in a["detail"]) for a in answers} == {(7, True)}
+        assert peer.ask(epoch(seq=8))["status"] == "ok"
+
+
+def test_a_sender_that_leaves_at_once_loses_nothing_to_the_short_queue(tmp_path):
+    for address in (FREE_PORT, f"ipc://{tmp_path}/in"):
+        with Transport(Endpoints(epochs=address, publish=FREE_PORT), short_queue=True) as transport:
+            with Peer(transport.epochs_address, transport.publish_address) as peer:
+                while not peer.out.poll(0):
+                    transport.receive(True)
+                peer.await_subscription()
+                for seq in range(100):
+                    peer.send(bytes([seq]) * 100)
+                peer.out.close(linger=-1)
+            for seq in range(100):
+                wait_until(transport.is_waiting)
+                assert transport.receive(False)[1][0] == seq
 
 
 def test_a_flood_is_dropped_outside_the_node_and_missed_accounts_for_it():
@@ -78,10 +143,13 @@ def test_a_subscriber_that_stops_reading_holds_up_nobody(node):
         peer.ask(epoch(sky(200)), "slow")
         message = pack(epoch(tag="x" * 256, select={"budget_ms": 1e-3}))
         assert all(peer.ask(message, "slow")["status"] == "ok" for _ in range(6000))
-        heard = 0
-        while stalled.poll(200):
-            heard += stalled.recv_multipart()[0] != b"status/"
-    assert 0 < heard < 6000
+        tags = []
+        while "end" not in tags[-1:]:
+            if stalled.poll(100):
+                tags.append(msgpack.unpackb(stalled.recv_multipart()[1]).get("tag"))
+            else:
+                peer.ask(epoch(tag="end", select={"budget_ms": 1e-3}), "slow")
+    assert 0 < tags.count("x" * 256) < 6000
 
 
 def with_ext(packed_value):
@@ -101,9 +169,7 @@ def test_input_past_the_limits_is_refused_under_a_memory_cap():
     }
     with ChildNode() as node, peer_of(node) as peer:
         peer.ask(epoch(sky(6)))
-        with open(f"/proc/{node.pid}/statm") as statm:  # noqa: PTH123
-            cap = int(statm.read().split()[0]) * resource.getpagesize() + (200 << 20)
-        resource.prlimit(node.pid, resource.RLIMIT_AS, (cap, cap))
+        cap_memory(node, 200 << 20)
         for words, payload in refused.items():
             answer = peer.ask(payload)
             assert (answer["status"], words in answer["detail"]) == ("rejected", True), answer

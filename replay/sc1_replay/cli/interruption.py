@@ -9,11 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Self
+from typing import Self, TypeVar
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _ASK_AGAIN_S, _LONGEST_IMPORT_S = 0.02, 2.0
 
+Item = TypeVar("Item")
 Handler = Callable[[int, FrameType | None], None]
 
 
@@ -80,6 +81,16 @@ class Interruption:
         self._is_deferred = True
         try:
             yield
+        finally:
+            self._is_deferred = False
+        if self.exit_code:
+            raise KeyboardInterrupt
+
+    def uncut(self, work: Callable[[Item], object], item: Item) -> None:
+        """`deferred` for one call, at a tenth of the cost."""
+        self._is_deferred = True
+        try:
+            work(item)
         finally:
             self._is_deferred = False
         if self.exit_code:
