@@ -56,7 +56,7 @@ class SimulatedFormation:
     def __init__(self, name: str, start_gps_s: float = PAPER_START_GPS_S) -> None:
         if name not in FORMATIONS:
             raise InputError(f"There is no formation {excerpt(name)}: choose {' or '.join(FORMATIONS)}.")
-        self._chief, self._deputy = FORMATIONS[name]
+        self._chief, self._deputy = map(_Ellipse, FORMATIONS[name])
         self._start_gps_s = start_gps_s
         self._start_greenwich_rad = greenwich_angle_rad(start_gps_s)
 
@@ -64,37 +64,46 @@ class SimulatedFormation:
         elapsed_s = t_gps_s - self._start_gps_s
         greenwich_rad = self._start_greenwich_rad + ROTATION_RADPS * elapsed_s
         return (
-            Chief(*_state_ecef(self._chief, elapsed_s, greenwich_rad)),
-            Deputy(*_state_ecef(self._deputy, elapsed_s, greenwich_rad)),
+            Chief(*self._chief.state_ecef(elapsed_s, greenwich_rad)),
+            Deputy(*self._deputy.state_ecef(elapsed_s, greenwich_rad)),
         )
 
 
-def _state_ecef(orbit: Elements, elapsed_s: float, greenwich_rad: float) -> tuple[Vector, Vector]:
-    a_m, e = orbit.semi_major_axis_m, orbit.eccentricity
-    b_m = a_m * math.sqrt(1 - e * e)
-    motion_radps = math.sqrt(GM_M3PS2 / a_m**3)
-    anomaly_rad = _eccentric_anomaly_rad(math.radians(orbit.mean_anomaly_deg) + motion_radps * elapsed_s, e)
-    cos, sin = math.cos(anomaly_rad), math.sin(anomaly_rad)
-    rate_radps = motion_radps / (1 - e * cos)
-    x, y, z = _perifocal_to_ecef(orbit, greenwich_rad, a_m * (cos - e), b_m * sin)
-    vx, vy, vz = _perifocal_to_ecef(orbit, greenwich_rad, -a_m * sin * rate_radps, b_m * cos * rate_radps)
-    return (x, y, z), (vx + ROTATION_RADPS * y, vy - ROTATION_RADPS * x, vz)
+class _Ellipse:
+    """What stays the same along the orbit is worked out once, since a fast replay feels the cost."""
 
+    def __init__(self, orbit: Elements) -> None:
+        a_m, e = orbit.semi_major_axis_m, orbit.eccentricity
+        self._shape = a_m, a_m * math.sqrt(1 - e * e), e, math.sqrt(GM_M3PS2 / a_m**3)
+        perigee_rad, inclination_rad = math.radians(orbit.perigee_deg), math.radians(orbit.inclination_deg)
+        self._turns = (
+            math.cos(perigee_rad),
+            math.sin(perigee_rad),
+            math.cos(inclination_rad),
+            math.sin(inclination_rad),
+        )
+        self._raan_rad, self._mean_anomaly_rad = (
+            math.radians(orbit.raan_deg),
+            math.radians(orbit.mean_anomaly_deg),
+        )
 
-def _eccentric_anomaly_rad(mean_anomaly_rad: float, eccentricity: float) -> float:
-    anomaly_rad = mean_anomaly_rad
-    for _ in range(5):  # each pass gains three digits on these near-circular orbits
-        anomaly_rad = mean_anomaly_rad + eccentricity * math.sin(anomaly_rad)
-    return anomaly_rad
+    def state_ecef(self, elapsed_s: float, greenwich_rad: float) -> tuple[Vector, Vector]:
+        a_m, b_m, e, motion_radps = self._shape
+        anomaly_rad = mean_anomaly_rad = self._mean_anomaly_rad + motion_radps * elapsed_s
+        for _ in range(5 if e else 0):  # each pass gains three digits on these near-circular orbits
+            anomaly_rad = mean_anomaly_rad + e * math.sin(anomaly_rad)
+        cos, sin = math.cos(anomaly_rad), math.sin(anomaly_rad)
+        rate_radps = motion_radps / (1 - e * cos)
+        node_rad = self._raan_rad - greenwich_rad
+        cos_node, sin_node = math.cos(node_rad), math.sin(node_rad)
+        x, y, z = self._to_ecef(a_m * (cos - e), b_m * sin, cos_node, sin_node)
+        vx, vy, vz = self._to_ecef(-a_m * sin * rate_radps, b_m * cos * rate_radps, cos_node, sin_node)
+        return (x, y, z), (vx + ROTATION_RADPS * y, vy - ROTATION_RADPS * x, vz)
 
-
-def _perifocal_to_ecef(orbit: Elements, greenwich_rad: float, to_perigee: float, ahead: float) -> Vector:
-    to_node, in_plane = _turned(to_perigee, ahead, math.radians(orbit.perigee_deg))
-    equatorial, z = _turned(in_plane, 0.0, math.radians(orbit.inclination_deg))
-    x, y = _turned(to_node, equatorial, math.radians(orbit.raan_deg) - greenwich_rad)
-    return x, y, z
-
-
-def _turned(x: float, y: float, angle_rad: float) -> tuple[float, float]:
-    cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-    return x * cos - y * sin, x * sin + y * cos
+    def _to_ecef(self, to_perigee: float, ahead: float, cos_node: float, sin_node: float) -> Vector:
+        cos_perigee, sin_perigee, cos_inclination, sin_inclination = self._turns
+        to_node = to_perigee * cos_perigee - ahead * sin_perigee
+        in_plane = to_perigee * sin_perigee + ahead * cos_perigee
+        equatorial = in_plane * cos_inclination
+        x, y = to_node * cos_node - equatorial * sin_node, to_node * sin_node + equatorial * cos_node
+        return x, y, in_plane * sin_inclination
