@@ -42,10 +42,15 @@ class Row(NamedTuple):
 
 
 class Sheet:
-    """The rows under the first line that names the `required` columns. Without one, `columns` is empty."""
+    """The rows under the first line that names the `required` columns. Without one, `columns` is empty.
 
-    def __init__(self, lines: Iterable[Line], required: Collection[str]) -> None:
-        self._lines = iter(lines)
+    Spaces around a cell are dropped, but for those that end a `verbatim` column's text.
+    """
+
+    def __init__(
+        self, lines: Iterable[Line], required: Collection[str], verbatim: Collection[str] = ()
+    ) -> None:
+        self._lines, self._verbatim = iter(lines), verbatim
         self.columns: list[str] = []
         self._delimiter = ","
         for _, line in islice(self._lines, _HEADER_WITHIN_LINES):
@@ -71,25 +76,24 @@ class Sheet:
         return repr(float(text.replace(",", "."))).removesuffix(".0")
 
     def _split(self, line: str) -> list[str]:
-        if '"' not in line:
-            return [cell.strip() for cell in line.split(self._delimiter)]
         try:
-            cells = next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
+            return next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
         except csv.Error:
             return [line]
-        return [cell.strip() for cell in cells]
 
     def _read_rows(self) -> Iterator[Row]:
         for number, line in _with_whole_cells(self._lines):
-            cells = self._split(line)
+            raw = self._split(line)
+            cells = [cell.strip() for cell in raw]
             # Joined files repeat their header.
             if any(cells) and not (cells[0].lower() == self.columns[0] and _names(cells) == self.columns):
                 named = dict(zip(self.columns, cells, strict=False))
+                named |= {name: raw[self.columns.index(name)] for name in self._verbatim if named.get(name)}
                 yield Row(number, named, len(cells) - len(self.columns), line.endswith("\n"))
 
 
 def _names(cells: list[str]) -> list[str]:
-    return [cell.lower().replace(" ", "_") for cell in cells]
+    return [cell.strip().lower().replace(" ", "_") for cell in cells]
 
 
 def _with_whole_cells(lines: Iterator[Line]) -> Iterator[Line]:

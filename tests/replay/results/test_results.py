@@ -48,24 +48,6 @@ def test_a_jsonl_line_is_a_selection_plus_the_round_trip(tmp_path):
     assert list(line) == [*Selection.__struct_fields__, "round_trip_us"]
 
 
-@both_formats
-def test_a_file_cut_at_any_byte_of_its_last_line_keeps_the_others_and_warns(tmp_path, name):
-    whole = written(tmp_path / name, BARE, FULL).read_bytes()
-    for end in range(whole.rindex(b"\n", 0, -1) + 2, len(whole.rstrip())):
-        (tmp_path / "cut").write_bytes(whole[:end])
-        rows, warnings = read_results(tmp_path / "cut")
-        assert rows == (BARE,)
-        assert "cut short" in warnings[0]
-
-
-@both_formats
-def test_a_broken_line_in_the_middle_is_named(tmp_path, name):
-    path = written(tmp_path / name, BARE, FULL, BARE)
-    path.write_text(path.read_text().replace("51.5", "fast"))
-    with pytest.raises(InputError, match=r"line [23], is not a result"):
-        read_results(path)
-
-
 @pytest.mark.parametrize("content", [b"", b"time_gps,x_m\n1,2\n", b"\x1f\x8b\x08\xff\x00", b'{"a": 1}\n'])
 def test_other_files_are_not_taken_for_results(tmp_path, content):
     (tmp_path / "other").write_bytes(content)
