@@ -62,7 +62,7 @@ def _demonstrate(folder: Path) -> None:
         f"Every physical σ_h here is what the set gives real ones, those of --receiver {JUDGE}."
     )
     say(judging)
-    with waiting_for(Connection(), ChildNode("--explain")) as node:
+    with waiting_for(Connection(), ChildNode()) as node:
         results = {criterion: choose(scenario, criterion, node.send, node.receive) for criterion in CHOICES}
     for criterion, answers in results.items():
         with ResultWriter(folder / f"{criterion}.jsonl") as writer:
@@ -136,7 +136,7 @@ def _watch(port: int) -> None:
 
     page_files()  # a missing extra is named before the wait for a node
     scenario = open_scenario(Inputs(formation="paper", step_s=_FLIGHT_STEP_S, duration_s=_FLIGHT_S))
-    with waiting_for(Connection(), ChildNode("--explain")) as node:
+    with waiting_for(Connection(), ChildNode()) as node:
         board, stop = Board(node.receive), Event()
         with serving(board, port) as url, ThreadPoolExecutor(1) as thread:
             try:

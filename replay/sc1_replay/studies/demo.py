@@ -38,7 +38,7 @@ def _settings(criterion: Criterion, receiver: str) -> Settings:
 
 
 def choose(scenario: Scenario, criterion: Criterion, send: str, receive: str) -> list[Result]:
-    player = Player(Connection(send=send, receive=receive, stream=criterion))
+    player = Player(Connection(send=send, receive=receive, stream=criterion, explain=True))
     run = Run(scenario, _settings(criterion, CHOICES[criterion].receiver), player)
     with player.connected() as link:
         return list(run.results(link))
@@ -71,7 +71,7 @@ def fly(scenario: Scenario, speed: float, send: str, receive: str) -> None:
     pacer = Pacer(speed)
     with ExitStack() as stack:
         clients = {
-            criterion: stack.enter_context(Client(send, receive, stream=criterion))
+            criterion: stack.enter_context(Client(send, receive, stream=criterion, explain=True))
             for criterion in reversed(CHOICES)
         }
         for epoch in scenario.epochs():

@@ -11,7 +11,7 @@ def test_the_demo_shows_each_criterion_winning_its_own_figure_and_leaves_git_cle
     monkeypatch.chdir(tmp_path)
     ended = replay("demo")
     assert (ended.code, ended.err) == (0, "")
-    assert ended.row("Answers").split() == ["301:", "301", "ok"] * 2
+    assert ended.row("Answers").split() == ["301:", "301", "ok"] * 3
     folder = tmp_path / "sc1-demo"
     pairs = zip(lines(folder / "sc1.jsonl"), lines(folder / "sc2.jsonl"), strict=True)
     proven = [(one, two) for one, two in pairs if one["optimal"] and two["optimal"]]
