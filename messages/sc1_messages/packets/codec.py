@@ -1,30 +1,30 @@
 """Messages to and from space packets."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+import itertools
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
 from sc1_messages.answers import Selection
-from sc1_messages.codec import to_ephemeris
-from sc1_messages.epoch import Chief, Deputy, Ephemeris, Epoch
+from sc1_messages.epoch import Chief, Deputy, Ephemeris, Epoch, Vector
 from sc1_messages.errors import InvalidMessage
-from sc1_messages.limits import MAX_SATELLITES, SYSTEMS, VERSION
+from sc1_messages.limits import VERSION
 from sc1_messages.packets.framing import HEADERS, PRIMARY_BYTES, BadPacket, Framing
+from sc1_messages.packets.masks import from_mask, packed_mask, to_mask
+from sc1_messages.packets.records import pack_records, unpack_records
 from sc1_messages.packets.table import (
     ANSWER,
     EPHEMERIS,
     EPOCH,
-    MASK_BITS,
     ORDERS,
-    RECORD,
-    VALUES,
     Body,
     ByteOrder,
-    record_of,
 )
-from sc1_messages.settings import EpochSettings, Radar, Select, Settings
+from sc1_messages.settings import Radar, Receiver, Select, Settings
 
 SEQ_MODULUS = 1 << 32
 MOST_MISSED = 0xFFFF
@@ -35,19 +35,15 @@ MAGICS = {
 _RESET, _TRACKED, _ANGLES = EPOCH["flags"].bits.values()
 _OPTIMAL, _HELD, _DEADLINE_MET, _WARNINGS = ANSWER["flags"].bits.values()
 _KNOWN_FLAGS = _RESET | _TRACKED | _ANGLES
-_CRITERIA, _STATUSES, _KINDS = EPOCH["criterion"].choices, ANSWER["status"].choices, RECORD["kind"].choices
-_CRITERION_OF, _STATUS_OF, _KIND_OF = (
-    {number: name for name, number in choices.items()} for choices in (_CRITERIA, _STATUSES, _KINDS)
-)
-_RECORDS = {kind: record_of(kind) for kind in _KINDS}
+_CRITERIA, _CRITERION_OF = EPOCH["criterion"].choices, EPOCH["criterion"].labels
+_STATUSES, _STATUS_OF = ANSWER["status"].choices, ANSWER["status"].labels
+# A newer node's status must not pass for `ok`.
+_UNKNOWN_STATUS = _STATUSES["rejected"]
 _NO_VECTOR = (0.0, 0.0, 0.0)
 _SPARE = (0,) * EPOCH["spare"].count
 _LARGEST_F32 = 3.4e38
-_PLACES = {
-    f"{letter}{bit + 1:02}": (word, 1 << bit)
-    for word, letter in enumerate(SYSTEMS)
-    for bit in range(MASK_BITS)
-}
+_STATES, _OPTIONS = EPOCH.split_at("tracked")
+_ANSWERS = {order: ANSWER.struct_with_raw_masks(order).pack for order in ORDERS}
 
 
 class EpochPacket(Struct, gc=False):
@@ -73,23 +69,17 @@ class AnswerPacket(NamedTuple):
     has_warnings: bool
 
 
-def has_bit(sv: str) -> bool:
-    """Whether a mask can name this satellite."""
-    return sv in _PLACES
+class _Options(NamedTuple):
+    """The part of an epoch that seldom changes."""
 
-
-# A set seldom changes from one epoch to the next.
-@lru_cache(64)
-def to_mask(names: tuple[str, ...]) -> tuple[int, ...]:
-    words = [0] * len(SYSTEMS)
-    for word, bit in filter(None, map(_PLACES.get, names)):
-        words[word] |= bit
-    return tuple(words)
-
-
-@lru_cache(64)
-def from_mask(words: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(sorted(name for name, (word, bit) in _PLACES.items() if words[word] & bit))
+    chief_boresight_ecef: Vector | None = None
+    deputy_boresight_ecef: Vector | None = None
+    tracked: tuple[str, ...] | None = None
+    radar: Radar | None = None
+    select: Select | None = None
+    receiver: Receiver | None = None
+    reset: bool = False
+    fault: str | None = None
 
 
 class PacketCodec:
@@ -100,57 +90,75 @@ class PacketCodec:
 
     def __init__(self, framing: Framing | None = None, settings: Settings | None = None) -> None:
         self.framing = framing or Framing()
-        self._counts: dict[tuple[int, bool], int] = {}
-        given = settings or Settings()
-
-        @lru_cache(256)
-        def settings_for(angles_deg: tuple[float, float] | None, count: int, criterion: int) -> EpochSettings:
-            radar = angles_deg and Radar(look_deg=angles_deg[0], dihedral_deg=angles_deg[1])
-            name: Any = _CRITERION_OF.get(criterion) if criterion else None
-            return given.overridden(radar, Select(count=count or None, criterion=name)).for_epoch()
-
-        self._settings_for = settings_for
+        self._counts: dict[tuple[int, bool], Iterator[int]] = defaultdict(itertools.count)
+        self._wrap_answer = self.framing.wrapper(ANSWER.size, self.framing.answer_apid, True)
+        self._answer_counts = self._counts[self.framing.answer_apid, True]
+        self._settings_for = lru_cache(256)(partial(_settings_for, settings or Settings()))
+        # What the last epoch had in common with the next, most likely.
+        self._shape: tuple[bytes, ...] = ()
+        self._order = ORDERS[0]
+        self._shape_of: Callable[[bytes], tuple[bytes, ...]] = lambda _: ()
+        self._size = -1
+        self._options_bytes, self._options = b"", _Options()
 
     def decode(self, packet: bytes) -> EpochPacket | EphemerisPacket | None:
         """None for a packet of another APID. Raises BadPacket, and nothing else."""
         framing = self.framing
-        if not (at := framing.unwrap(packet, framing.apid)):
-            return None
-        body, order = MAGICS.get(packet[at : at + 4]) or (None, "big")
-        if body is EPOCH and len(packet) - at == EPOCH.size:
+        if len(packet) != self._size or self._shape_of(packet) != self._shape:
+            if not (at := framing.unwrap(packet, framing.apid)):
+                return None
+            body, order = MAGICS.get(packet[at : at + 4]) or (None, "big")
+            if body is EPHEMERIS and len(packet) - at >= EPHEMERIS.size:
+                framing.check(packet, framing.apid)
+                return EphemerisPacket(unpack_records(packet[at:], order), order)
+            if body is not EPOCH or len(packet) - at != EPOCH.size:
+                raise BadPacket(self._why_bad(packet, at, (EPOCH, EPHEMERIS)))
+            # The identification, the length and the magic number.
+            self._shape_of = struct.Struct(f"2s2x2s{at - PRIMARY_BYTES}x4s").unpack_from
+            self._size, self._shape, self._order = len(packet), self._shape_of(packet), order
+            self._options_bytes = b""
+        if framing.checksum_at or framing.descriptor_at:
             framing.check(packet, framing.apid)
-            return self._epoch(EPOCH.group(EPOCH.structs[order].unpack_from(packet, at)), order)
-        if body is EPHEMERIS and len(packet) - at >= EPHEMERIS.size:
-            framing.check(packet, framing.apid)
-            return EphemerisPacket(_records(packet[at:], order), order)
-        raise BadPacket(self._why_bad(packet, at, (EPOCH, EPHEMERIS)))
-
-    def _epoch(self, fields: tuple[Any, ...], order: ByteOrder) -> EpochPacket:
-        (
-            _, seq, t_gps_s, chief_m, chief_mps, deputy_m, tracked, look_deg, dihedral_deg,
-            chief_axis, deputy_axis, flags, count, criterion, spare,
-        ) = fields  # fmt: skip
-        settings = self._settings_for((look_deg, dihedral_deg) if flags & _ANGLES else None, count, criterion)
+        order = self._order
+        if (options_bytes := packet[-_OPTIONS.size :]) != self._options_bytes:
+            self._options_bytes, self._options = options_bytes, self._read_options(options_bytes, order)
+        chief_axis, deputy_axis, tracked, radar, select, receiver, reset, fault = self._options
+        _, seq, t_gps_s, chief_m, chief_mps, deputy_m = _STATES.group(
+            _STATES.structs[order].unpack_from(packet, -EPOCH.size)
+        )
         epoch = Epoch(
             v=VERSION,
             seq=seq,
             t_gps_s=t_gps_s,
-            chief=Chief(chief_m, chief_mps, None if chief_axis == _NO_VECTOR else chief_axis),
-            deputy=Deputy(deputy_m, None, None if deputy_axis == _NO_VECTOR else deputy_axis),
-            tracked=from_mask(tracked) if flags & _TRACKED else None,
-            radar=settings["radar"],
-            select=settings["select"],
-            reset=flags & _RESET != 0,
-            receiver=settings["receiver"],
+            chief=Chief(chief_m, chief_mps, chief_axis),
+            deputy=Deputy(deputy_m, None, deputy_axis),
+            tracked=tracked,
+            radar=radar,
+            select=select,
+            reset=reset,
+            receiver=receiver,
+        )
+        return EpochPacket(epoch, order, fault)
+
+    def _read_options(self, data: bytes, order: ByteOrder) -> _Options:
+        tracked, look_deg, dihedral_deg, chief_axis, deputy_axis, flags, count, criterion, spare = (
+            _OPTIONS.group(_OPTIONS.structs[order].unpack(data))
         )
         fault = None
         if flags > _KNOWN_FLAGS:
             fault = f"flags is {flags:#04x}: set no bit beyond {_KNOWN_FLAGS:#04x}."
         elif criterion not in _CRITERION_OF:
-            fault = f"criterion is {criterion}: it must be {_listed(_CRITERION_OF)}."
+            fault = f"criterion is {criterion}: it must be {EPOCH['criterion'].listed()}."
         elif spare != _SPARE:
             fault = "The epoch's last five bytes are not zero: clear the struct before you fill it."
-        return EpochPacket(epoch, order, fault)
+        return _Options(
+            None if chief_axis == _NO_VECTOR else chief_axis,
+            None if deputy_axis == _NO_VECTOR else deputy_axis,
+            from_mask(tracked) if flags & _TRACKED else None,
+            *self._settings_for((look_deg, dihedral_deg) if flags & _ANGLES else None, count, criterion),
+            flags & _RESET != 0,
+            fault,
+        )
 
     def decode_answer(self, packet: bytes) -> AnswerPacket | None:
         """As `decode`, for the other end."""
@@ -202,21 +210,20 @@ class PacketCodec:
 
     def encode_answer(self, answer: Selection, order: ByteOrder = "little") -> bytes:
         """A command."""
-        body = ANSWER.structs[order].pack(
+        body = _ANSWERS[order](
             ANSWER.magic,
             (answer.seq or 0) % SEQ_MODULUS,
             answer.t_gps_s or 0.0,
-            *to_mask(answer.satellites),
-            *to_mask(answer.references),
-            *to_mask(answer.visible),
+            packed_mask(answer.satellites, order),
+            packed_mask(answer.references, order),
+            packed_mask(answer.visible, order),
             answer.sigma_h_m or 0.0,
             answer.sigma_h_full_m or 0.0,
             answer.rdop or 0.0,
             answer.perp_baseline_m or 0.0,
             min(answer.gap, _LARGEST_F32) if answer.gap else 0.0,
             answer.latency_us,
-            # A newer node's status must not pass for `ok`.
-            _STATUSES.get(answer.status, _STATUSES["rejected"]),
+            _STATUSES.get(answer.status, _UNKNOWN_STATUS),
             _OPTIMAL * answer.optimal
             | _HELD * answer.held
             | _DEADLINE_MET * answer.deadline_met
@@ -225,7 +232,7 @@ class PacketCodec:
             answer.ephemeris_count or 0,
             0,
         )
-        return self._wrap(body, self.framing.answer_apid, True)
+        return self._wrap_answer(body, next(self._answer_counts))
 
     def encode_epoch(self, epoch: Epoch, order: ByteOrder = "little", *, as_command: bool = False) -> bytes:
         """Without its ephemerides, and without the settings that a packet has no field for."""
@@ -241,7 +248,7 @@ class PacketCodec:
             *epoch.chief.pos_ecef_m,
             *epoch.chief.vel_ecef_mps,
             *epoch.deputy.pos_ecef_m,
-            *to_mask(tuple(epoch.tracked or ())),
+            *to_mask(epoch.tracked or ()),
             radar.look_deg or 0.0,
             radar.dihedral_deg or 0.0,
             *(epoch.chief.boresight_ecef or _NO_VECTOR),
@@ -253,75 +260,27 @@ class PacketCodec:
             _CRITERIA[select.criterion or "default"],
             *_SPARE,
         )
-        return self._wrap(body, self.framing.apid, as_command)
+        return self._wrap(body, as_command)
 
     def encode_ephemerides(
         self, records: Iterable[Ephemeris], order: ByteOrder = "little", *, as_command: bool = False
     ) -> bytes:
-        packed = [_packed(record, order) for record in records]
-        head = EPHEMERIS.structs[order].pack(EPHEMERIS.magic, len(packed))
-        return self._wrap(b"".join([head, *packed]), self.framing.apid, as_command)
+        return self._wrap(pack_records(records, order), as_command)
 
-    def _wrap(self, body: bytes, apid: int, is_command: bool) -> bytes:
-        key = apid, is_command
-        count = self._counts[key] = self._counts.get(key, -1) + 1
-        return self.framing.wrap(body, apid, is_command, count)
+    def _wrap(self, body: bytes, is_command: bool) -> bytes:
+        apid = self.framing.apid
+        return self.framing.wrap(body, apid, is_command, next(self._counts[apid, is_command]))
 
 
-def _listed(choices: dict[int, str]) -> str:
-    return " or ".join(f"{number} ({name})" for number, name in choices.items())
-
-
-def _packed(record: Ephemeris, order: ByteOrder) -> bytes:
-    kind = str(record.__struct_config__.tag)
-    values: list[float] = []
-    for one in VALUES[kind]:
-        values += getattr(record, one.name) if one.parts else [getattr(record, one.name)]
-    values += [0.0] * (RECORD["values"].count - len(values))
-    name = ord(record.sv[0]), int(record.sv[1:])
-    return RECORD.structs[order].pack(
-        *name, _KINDS[kind], not record.healthy, record.valid_s, record.toe_gps_s, *values
+def _settings_for(
+    given: Settings, angles_deg: tuple[float, float] | None, count: int, criterion: int
+) -> tuple[Radar | None, Select | None, Receiver | None]:
+    """A group with nothing in it is None, which costs the node least."""
+    radar = angles_deg and Radar(look_deg=angles_deg[0], dihedral_deg=angles_deg[1])
+    name: Any = _CRITERION_OF.get(criterion) if criterion else None
+    merged = given.overridden(radar, Select(count=count or None, criterion=name)).for_epoch()
+    return (
+        None if merged["radar"] == Radar() else merged["radar"],
+        None if merged["select"] == Select() else merged["select"],
+        merged["receiver"],
     )
-
-
-def _records(body: bytes, order: ByteOrder) -> tuple[Ephemeris, ...]:
-    _, count = EPHEMERIS.structs[order].unpack_from(body)
-    if len(body) != (size := EPHEMERIS.size + count * RECORD.size):
-        raise BadPacket(f"Its body has {len(body):,} bytes, but its count of {count:,} calls for {size:,}.")
-    if count > MAX_SATELLITES:
-        raise BadPacket(f"It has {count} records: send at most {MAX_SATELLITES}.")
-    records: dict[str, Ephemeris] = {}
-    for index, values in enumerate(RECORD.structs[order].iter_unpack(body[EPHEMERIS.size :])):
-        try:
-            record = _record(values)
-        except InvalidMessage as error:
-            raise BadPacket(f"Its record {index} is bad. {error}") from None
-        if record and records.setdefault(record.sv, record) is not record:
-            raise BadPacket(f"It holds two records for {record.sv}: send only the newer one.")
-    return tuple(records.values())
-
-
-def _record(values: tuple[Any, ...]) -> Ephemeris | None:
-    """None for a satellite whose number is too high for a name, as those of SBAS are."""
-    system, number, kind, unhealthy, valid_s, toe_gps_s, _ = RECORD.group(values)
-    if kind not in _KIND_OF:
-        raise InvalidMessage(f"kind is {kind}: it must be {_listed(_KIND_OF)}.")
-    if not (ord("A") <= system <= ord("Z") and number):
-        raise InvalidMessage(
-            f"system is {system} and number is {number}: give a capital letter, like 'G', and count from 1."
-        )
-    body, first = _RECORDS[_KIND_OF[kind]], len(RECORD.fields) - 1
-    given = {
-        one.name: value for one, value in zip(body.fields[first:], body.group(values)[first:], strict=True)
-    }
-    if any(given.pop("spare", ())):
-        raise InvalidMessage(
-            f"It has more values than the kind {body.name} takes: check kind, and pad with zeros."
-        )
-    if valid_s:
-        given["valid_s"] = valid_s
-    sv = f"{system:c}{number % 100:02}"
-    record = to_ephemeris(
-        given | {"sv": sv, "kind": body.name, "toe_gps_s": toe_gps_s, "healthy": not unhealthy}
-    )
-    return record if number < 100 else None

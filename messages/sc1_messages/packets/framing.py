@@ -1,6 +1,7 @@
 """What stands before a body: the primary header of CCSDS 133.0-B-2 section 4.1.3, and a secondary one."""
 
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sc1_messages.errors import InvalidMessage
@@ -58,7 +59,7 @@ def header_named(name: str | int) -> Header:
     return Header(str(int(text)), parts, parts, True)
 
 
-def checksum_of(data: bytes | bytearray) -> int:
+def checksum_of(data: bytes) -> int:
     """cFS's: the byte that makes all XOR to 0xFF."""
     # Folded in halves, since a loop over the bytes would take a tenth of a round trip.
     value, bits = int.from_bytes(data), 4 << len(data).bit_length()
@@ -104,20 +105,30 @@ class Framing:
 
     def wrap(self, body: bytes, apid: int, is_command: bool, count: int = 0, function_code: int = 0) -> bytes:
         """A whole packet. `count` is its sequence count."""
-        body_at = self.body_at[is_command]
-        length = body_at - PRIMARY_BYTES + len(body)
-        if length > MAX_DATA_BYTES:
-            raise InvalidMessage(f"A packet cannot hold {len(body):,} bytes: send fewer records in each.")
-        packet = bytearray(body_at) + body
-        PRIMARY.pack_into(
-            packet, 0, self.identification(apid, is_command), UNSEGMENTED | count & COUNT_MASK, length - 1
-        )
-        if self.descriptor_at:
-            packet[self.descriptor_at : self.descriptor_at + 2] = apid.to_bytes(2)
-        elif is_command and self.checksum_at:
-            packet[self.function_code_at] = function_code
-            packet[self.checksum_at] = checksum_of(packet)
-        return bytes(packet)
+        return self.wrapper(len(body), apid, is_command, function_code)(body, count)
+
+    def wrapper(
+        self, body_bytes: int, apid: int, is_command: bool, function_code: int = 0
+    ) -> Callable[[bytes, int], bytes]:
+        """`wrap` for many bodies of one size. It takes the body and the sequence count."""
+        secondary = bytearray(self.body_at[is_command] - PRIMARY_BYTES)
+        length = len(secondary) + body_bytes - 1
+        if length >= MAX_DATA_BYTES:
+            raise InvalidMessage(f"A packet cannot hold {body_bytes:,} bytes: send fewer records in each.")
+        checksum_at = self.checksum_at * is_command
+        if checksum_at:
+            secondary[self.function_code_at - PRIMARY_BYTES] = function_code
+        elif self.descriptor_at:
+            secondary[:] = apid.to_bytes(len(secondary))
+        identification, pack = self.identification(apid, is_command), PRIMARY.pack
+
+        def wrap(body: bytes, count: int) -> bytes:
+            packet = pack(identification, UNSEGMENTED | count & COUNT_MASK, length) + secondary + body
+            if checksum_at:
+                return b"%b%c%b" % (packet[:checksum_at], checksum_of(packet), packet[checksum_at + 1 :])
+            return packet
+
+        return wrap
 
     def unwrap(self, packet: bytes, apid: int) -> int:
         """Where the body starts, or 0 if the packet has another APID."""

@@ -16,6 +16,7 @@ from sc1_messages.settings import CRITERIA
 
 ByteOrder = Literal["little", "big"]
 ORDERS: tuple[ByteOrder, ...] = ("little", "big")
+SIGNS: Mapping[ByteOrder, str] = {"little": "<", "big": ">"}
 MASK_BITS = 64
 U8, U16, U32, U64, F32, F64 = "BHIQfd"
 
@@ -46,6 +47,13 @@ class Field:
     def flat_names(self) -> list[str]:
         return [f"{self.name}_{part}" for part in self.parts] or [self.name]
 
+    @property
+    def labels(self) -> dict[int, str]:
+        return {number: name for name, number in self.choices.items()}
+
+    def listed(self) -> str:
+        return " or ".join(f"{number} ({name})" for name, number in self.choices.items())
+
 
 class Body:
     """Fields in a row. `structs[order]` packs their elements, and `group` gathers unpacked ones by field."""
@@ -53,7 +61,7 @@ class Body:
     def __init__(self, name: str, meaning: str, *fields: Field) -> None:
         self.name, self.meaning, self.fields = name, meaning, fields
         codes = "".join(f"{one.count}{one.code}" for one in fields)
-        self.structs = {"little": struct.Struct(f"<{codes}"), "big": struct.Struct(f">{codes}")}
+        self.structs = {order: struct.Struct(sign + codes) for order, sign in SIGNS.items()}
         self.size = self.structs["big"].size
         self.magic = fields[0].fixed or 0
         places: list[int | slice] = []
@@ -65,6 +73,18 @@ class Body:
 
     def __getitem__(self, name: str) -> Field:
         return {one.name: one for one in self.fields}[name]
+
+    def split_at(self, name: str) -> tuple["Body", "Body"]:
+        """The fields before that one, and the rest."""
+        place = self.fields.index(self[name])
+        return Body(self.name, "", *self.fields[:place]), Body(self.name, "", *self.fields[place:])
+
+    def struct_with_raw_masks(self, order: ByteOrder) -> struct.Struct:
+        """As in `structs`, but each mask is one element, of bytes."""
+        codes = [
+            f"{one.count * one.width}s" if one.code == U64 else one.code * one.count for one in self.fields
+        ]
+        return struct.Struct(SIGNS[order] + "".join(codes))
 
     def offsets(self) -> Iterator[tuple[int, Field]]:
         offset = 0

@@ -114,7 +114,9 @@ def bridge_ccsds(
             parts.append(functools.partial(sky_rows, sky))
         stack.enter_context(scheduling.applied())
         link = stack.enter_context(waiting_for(connection, player.connected(defaults=settings)))
-        codec, answerer = PacketCodec(framing, settings), answerer_for(link, player)
+        # An inline node has the settings as its defaults. But a recording may be played to any node.
+        carried = None if connection.inline and connection.record is None else settings
+        codec, answerer = PacketCodec(framing, carried), answerer_for(link, player)
         bridge = Bridge(port, codec, PacketSky(sky), answerer, outcome.keep, notify, call)
         parts.insert(0, bridge.rows)
         with _until_a_signal() as should_stop:

@@ -3,7 +3,7 @@
 from sc1_messages import Ephemeris
 from sc1_messages.limits import MAX_SATELLITES, MAX_TIME_GPS_S
 from sc1_messages.packets import BadPacket
-from sc1_messages.packets.codec import has_bit
+from sc1_messages.packets.masks import has_bit
 from sc1_replay.sources import Sky
 from sc1_replay.sources.simulated import SimulatedSky
 
