@@ -1,5 +1,6 @@
 """Small RINEX, SP3, OEM and CSV files of made-up orbits, written from the formats' specifications."""
 
+import math
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -41,18 +42,25 @@ def _record(sv, when, rows, version, number):
 
 
 def kepler(sv="G01", when=NOON, version=3, number="{:19.12E}".format, **changes):
+    """Each satellite has an orbit of its own, which its records for all times agree on."""
     week, toe = divmod(gps_s(when), 604_800)
-    values = {"m0": 0.75, "e": 0.0125, "sqrt_a": 5153.5, "i0": 0.96, "toe": toe, "week": week, "health": 0}
-    values |= {"source": 1, "sent": toe - 600, "spare": 0} | changes
+    since_s = gps_s(when) - T0
+    place = int(sv[-2:]) - 1 + (ord(sv[0]) - ord("G")) / 10 * sv[0].isalpha()
+    values = {"e": 0.0125, "sqrt_a": 5153.5, "i0": 0.96 - 2e-10 * since_s, "toe": toe, "week": week}
+    values |= {"m0": (0.75 + place + (3.986005e14**0.5 / 5153.5**3 + 4.5e-9) * since_s) % math.tau}
+    values |= {
+        "omega0": math.fmod(-2.25 - 8e-9 * since_s - SPIN * 604_800 * (week - T0 // 604_800), math.tau)
+    }
+    values |= {"health": 0, "accuracy": 2, "fit": 4, "source": 1, "sent": toe - 600, "spare": 0} | changes
     rows = [
         (1e-4, -2e-12, 0),
         (17, -52.5, 4.5e-9, values["m0"]),
         (-2.5e-6, values["e"], 4.25e-6, values["sqrt_a"]),
-        (values["toe"], 1.5e-7, -2.25, -9e-8),
+        (values["toe"], 1.5e-7, values["omega0"], -9e-8),
         (values["i0"], 310.25, -1.625, -8e-9),
         (-2e-10, values["source"], values["week"], values["spare"]),
-        (2, values["health"], -3e-9, 17),
-        (values["sent"], 4, values["spare"], values["spare"]),
+        (values["accuracy"], values["health"], -3e-9, 17),
+        (values["sent"], values["fit"], values["spare"], values["spare"]),
     ]
     return _record(sv, when, rows, version, number)
 
@@ -65,6 +73,34 @@ def glonass(sv="R01", when=NOON, version=3, health=0, fifth_line=False):
         (20_625, 1.625, 0, 0),
     ]
     return _record(sv, when, rows + [(179, None, 2, 3)] * fifth_line, version, "{:19.12E}".format)
+
+
+def slot(number, since_s):
+    """A GLONASS orbit. Slots whose numbers differ by four are opposite each other."""
+    return circle(since_s, 25.51e6, -number * math.pi / 4 + 0.1 * ((number - 1) // 8), 1.13)
+
+
+def flying(sv="R01", when=NOON, place=None, health=0, flags=None, sent_s=-900, late_s=0):
+    """A GLONASS record of the orbit in slot `place`, by default its own. `late_s` adds a leap second."""
+    pos_km, vel_kmps = np.array(slot(place or int(sv[1:]), gps_s(when) + late_s - T0)) / 1e3
+    rows = [
+        (1e-5, 0, (gps_s(when) + sent_s) % 604_800),
+        *zip(pos_km, vel_kmps, (0, 0, 0), (health, 1, 0), strict=True),
+    ]
+    return _record(sv, when, rows + [(179, None, 2, flags)] * (flags is not None), 3, "{:19.12E}".format)
+
+
+def newer(sv, message, when=NOON, a_dot=0.0, n_dot=0.0, health=0, accuracy=0, **elements):
+    """A RINEX 4 record of CNAV or CNV1 to CNV3, on the orbit of `kepler`."""
+    toe = gps_s(when) % 604_800
+    first, *lines = kepler(sv, when, source=n_dot, toe=toe - 9000 * (sv[0] != "C"), **elements).splitlines(
+        True
+    )
+    rows = [(0, 0, 0, 0)] * (1 + (message in ("CNV1", "CNV2")))
+    status = (0, health, accuracy, 0) if sv[0] == "C" else (accuracy, health, 0, 0)
+    rows = [*rows, status] if sv[0] == "C" else [status, *rows]
+    rest = _record(sv, when, [(), *rows, (toe - 600,)], 3, "{:19.12E}".format).partition("\n")[2]
+    return f"> EPH {sv} {message}\n{first}    {a_dot:19.12E}{lines[0][23:]}{''.join(lines[1:5])}{rest}"
 
 
 def circle(since_s, radius_m=6.9e6, phase_rad=0.0, inclination_rad=1.7, spin=SPIN):
@@ -80,7 +116,7 @@ def circle(since_s, radius_m=6.9e6, phase_rad=0.0, inclination_rad=1.7, spin=SPI
 
 
 def gnss(sv, since_s):
-    return circle(since_s, 26.56e6, int(sv[1:]) + ord(sv[0]), 0.96)
+    return circle(since_s, 26.56e6, int(sv[1:]) + ord(sv[0]) / 7, 0.96)
 
 
 def sp3(names=("G01", "G02"), times_s=range(0, 14_400, 900), version="c", scale="GPS", **options):

@@ -16,7 +16,7 @@ Rows = Iterator[tuple[str, str]]
 
 def inspect(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="RINEX, SP3, OEM or CSV files, packed or plain.")
+        list[Path], typer.Argument(metavar="FILE...", help="Any files that `run` reads, packed or plain.")
     ],
     at: Annotated[
         str | None,
@@ -29,30 +29,35 @@ def inspect(
     from sc1_replay.cli.terminal import notify, say, show_table
     from sc1_replay.common.timescales import parse_time
     from sc1_replay.files import read_file
+    from sc1_replay.files.dating import DateHint
+    from sc1_replay.files.reading import date_finder
     from sc1_replay.sources.recorded.inventory import Inventory
 
     t_gps_s = None if at is None else parsed("--at", parse_time, at)
     max_bytes = parsed("--max-unpacked", parse_size_bytes, max_unpacked)
+    find_date = date_finder(None if t_gps_s is None else DateHint(t_gps_s, "--at"), files, max_bytes)
     inventory = Inventory()
     errors = []
     for path in files:
         try:
-            for contents in read_file(path, max_bytes=max_bytes):
+            for contents in read_file(path, max_bytes=max_bytes, find_date=find_date):
                 inventory.add(contents)
         except InputError as error:
             errors.append(str(error))
     moment = {} if t_gps_s is None else inventory.at(t_gps_s)
+    joint = inventory.joint_warnings()
     if inventory.files and as_json:
-        print(json.dumps({"files": inventory.files, **moment, "errors": errors}, indent=2))
+        print(json.dumps({"files": inventory.files, **moment, "warnings": joint, "errors": errors}, indent=2))
     elif inventory.files:
         tables = [*map(_file_rows, inventory.files), *([_moment_rows(moment)] if moment else [])]
         for index, rows in enumerate(tables):
             if index:
                 say("")
             show_table({"": rows})
-    for facts in inventory.files:
-        for warning in facts["warnings"]:
-            notify(f"Warning: {warning}")
+    for warning in dict.fromkeys(
+        [*(text for facts in inventory.files for text in facts["warnings"]), *joint]
+    ):
+        notify(f"Warning: {warning}")
     for sentence in errors:
         notify(f"Error: {sentence}")
     if errors:
@@ -64,17 +69,23 @@ def _file_rows(facts: dict[str, Any]) -> Rows:
     packing = f" (in {', '.join(reversed(facts['containers']))})" if facts["containers"] else ""
     yield "Format", f"{facts['format']} {facts['version'] or ''}".strip() + packing
     yield "Span", f"{facts['start']} to {facts['end']}, GPS time" if facts["start"] else "nothing usable"
-    yield "Epochs" if "observation" in facts["format"] else "Records", f"{facts['records']:,}"
+    yield "Epochs" if "bands" in facts else "Records", f"{facts['records']:,}"
     if "frames" in facts:
         yield "Frame", ", ".join(facts["frames"])
     for system, satellites in facts["systems"].items():
         yield system, f"{len(satellites)}: {' '.join(satellites)}"
-    if "navigation" in facts["format"]:
+    if facts.get("bands"):
+        yield "Bands", "; ".join(f"{system} {' '.join(bands)}" for system, bands in facts["bands"].items())
+    if facts.get("messages"):
+        yield "Messages", ", ".join(f"{count:,} {name}" for name, count in facts["messages"].items())
+    if "unhealthy_because" in facts:
         yield "Unhealthy", " ".join(facts["unhealthy"]) or "none"
+    for index, note in enumerate(facts["notes"], 1):
+        yield f"Note ({index})", note
     for index, entry in enumerate(facts["skipped"], 1):
         yield (
             f"Skipped ({index})",
-            f"{entry['count']:,} × {entry['reason']}; first on line {entry['first_line']}",
+            f"{entry['count']:,} × {entry['reason']}; first on {facts['unit']} {entry['first_line']}",
         )
     if not facts["skipped"]:
         yield "Skipped", "nothing"

@@ -29,6 +29,8 @@ class Broadcast(Struct, frozen=True, gc=False):
 class Navigation:
     origin: Origin
     broadcasts: list[Broadcast]
+    # Satellites with records that gave no broadcast: broken ones, and those of other messages or systems.
+    unread: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class PreciseOrbits:
     origin: Origin
     step_s: float
     orbits: dict[str, Samples]
+    unread: frozenset[str] = frozenset()  # satellites of which every position is missing or broken
 
 
 class Segment(NamedTuple):

@@ -6,6 +6,8 @@ They take the fields as they are broadcast, so that decoders of RINEX and of bin
 
 KEPLER_VALID_S = 7200.0
 GLONASS_VALID_S = 1800.0
+# Half the curve fit of CNAV and CNAV-2: three hours for GPS, two for QZSS. BeiDou renews B-CNAV every hour.
+NEWER_VALID_S = {"G": 5400.0, "J": 3600.0, "C": 3600.0}
 
 UNHEALTHY = "its health flag is set"
 NO_ACCURACY = "it gives no accuracy"
@@ -17,12 +19,19 @@ _CNAV_NO_URA_INDEX = -16
 _NO_SISA_INDEX = 126  # spare from here on, and 255 is NAPA
 # QZSS sends L1C/A or L1C/B, never both, and flags the other one as unhealthy.
 _QZSS_EXCLUSIVE_BITS = 0b1_0001
+_GPS_L5_BIT = 0b001
+_BEIDOU_SIF_BITS = 0b010_010
 _LONGEST_FIT_H = 146.0
 
 
 def ura_index(ura_m: float) -> int:
     """Enough of the index of a URA in metres for the rules here: 15 for "no prediction", else 0."""
     return _NO_URA_INDEX if ura_m > _MOST_URA_M else 0
+
+
+def sisa_index(sisa_m: float) -> int:
+    """Likewise for Galileo, whose "no accuracy prediction available" RINEX writes as -1."""
+    return 255 if sisa_m < 0 else 0
 
 
 def gps(health: int, ura: int = 0) -> str:
@@ -36,8 +45,13 @@ def qzss(health: int, ura: int = 0) -> str:
 
 
 def cnav(health: int, ura_ed: int = 0) -> str:
-    """The signal health bits and URA_ED index of GPS and QZSS CNAV and CNAV-2 (IS-GPS-200, 30.3.3.1.1)."""
+    """The health bits and URA_ED index of CNAV-2, and of QZSS's CNAV (IS-GPS-200, 30.3.3.1.1)."""
     return _verdict(health, ura_ed >= _NO_URA_INDEX or ura_ed <= _CNAV_NO_URA_INDEX)
+
+
+def gps_cnav(health: int, ura_ed: int = 0) -> str:
+    """CNAV's bits for L1, L2 and L5. That of L5 is left out: it is set on all while L5 is pre-operational."""
+    return cnav(health & ~_GPS_L5_BIT, ura_ed)
 
 
 def galileo(health: int, sisa: int = 0) -> str:
@@ -46,8 +60,13 @@ def galileo(health: int, sisa: int = 0) -> str:
 
 
 def beidou(health: int, ura: int = 0) -> str:
-    """SatH1 and URAI of D1 and D2 (BDS-SIS-ICD-B1I, 5.2.4.6 and 5.2.4.5), or HS of B-CNAV."""
+    """SatH1 and URAI of D1 and D2 (BDS-SIS-ICD-B1I, 5.2.4.6 and 5.2.4.5)."""
     return gps(health, ura)
+
+
+def beidou_cnav(health: int, integrity: int = 0) -> str:
+    """HS, and SIF among the flags DIF, SIF, AIF of one or two signals (BDS-SIS-ICD-B1C, 7.14, 7.15)."""
+    return _verdict(health or integrity & _BEIDOU_SIF_BITS, False)
 
 
 def glonass(bn_msb: int, ln: int = 0, almanac_healthy: bool = True) -> str:

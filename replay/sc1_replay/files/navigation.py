@@ -3,16 +3,17 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
 from sc1_messages.limits import SYSTEMS
 from sc1_replay.common.timescales import LEAP_SECONDS
-from sc1_replay.files.broadcast import Fields, NoOrbit, broadcast_from, line_count
+from sc1_replay.files.broadcast import NEWER_LINES, Fields, NoOrbit, broadcast_from, line_count
 from sc1_replay.files.contents import Broadcast, Navigation
 from sc1_replay.files.origin import Origin
-from sc1_replay.files.rinex import Header, read_date, satellite_name, system_name
+from sc1_replay.files.rinex import Header, is_trailer, read_date, satellite_name, system_name
 from sc1_replay.files.text import Line, to_number
 
 # RINEX 2 has one file type for each system. Those after H are unofficial, but archives hold them.
@@ -43,19 +44,24 @@ class _Record(NamedTuple):
 
 def read_navigation(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Origin) -> Navigation:
     broadcasts = []
+    unread = set()
     for header, body in parts:
         system = _default_system(header)
         for record, is_last in _records(body, origin):
             try:
                 if broadcast := _read_record(record, is_last, system, origin):
                     broadcasts.append(broadcast)
+                    continue
             except NoOrbit as error:
                 origin.drop("a record that is no GNSS orbit", record.line, str(error))
             except ValueError as error:
                 is_cut = is_last and not record.rows[-1].endswith("\n")
                 reason = "a record that is cut short" if is_cut else "a broken record"
                 origin.drop(reason, record.line, str(error))
-    return Navigation(origin, broadcasts)
+            if record.rows and (start := _SATELLITE.match(record.rows[0])):
+                with suppress(ValueError):
+                    unread.add(satellite_name(start[0], system))
+    return Navigation(origin, broadcasts, frozenset(unread))
 
 
 def _default_system(header: Header) -> str:
@@ -80,6 +86,8 @@ def _records(body: Iterator[Line], origin: Origin) -> Iterator[tuple[_Record, bo
                 rows.append(text)
         elif record and not rows and text[0] != ">":
             rows += [text] if text.strip() else []
+        elif is_trailer(text):
+            origin.skip("end-of-file lines", number)
         elif text.strip():
             if record:
                 yield record, False
@@ -103,8 +111,9 @@ def _read_record(record: _Record, is_last: bool, default_system: str, origin: Or
         raise ValueError("it does not start with a satellite and a date")
     sv = satellite_name(first[1], default_system)
     rows = [row for row in record.rows if not row.isspace()]
-    needed = line_count(sv)
-    if sv[0] != "R" and len(rows) == needed - 1 and not is_last and record.rows[: needed - 1] == rows:
+    message = _message(record.label[:16])
+    needed = line_count(sv, message)
+    if needed == 8 and len(rows) == needed - 1 and not is_last and record.rows[: needed - 1] == rows:
         rows = record.rows[:needed]  # the last line holds nothing that is needed, and may be blank
     if is_last and (len(rows) < needed or _is_cut(rows[-1])):
         origin.drop("a record that is cut short", record.line, sv)
@@ -112,7 +121,20 @@ def _read_record(record: _Record, is_last: bool, default_system: str, origin: Or
     if not needed <= len(rows) <= needed + (sv[0] == "R"):
         raise ValueError(f"{sv} has {len(rows)} lines where {needed} belong")
     indent = 4 if first[1][0].isalpha() else 3
-    return broadcast_from(sv, _epoch_gps_s(sv, first[2]), [_fields(row, indent) for row in rows[1:needed]])
+    lines = [_fields(row, indent) for row in rows[1:]]
+    frame_utc_s = _frame_time_s(rows[0]) if sv[0] == "R" else ""
+    return broadcast_from(sv, epoch_gps_s(sv, first[2]), lines, message, record.line, frame_utc_s)
+
+
+def _frame_time_s(row: str) -> float | str:
+    numbers = _NUMBER.findall(row.lower().replace("d", "e"))
+    return float(numbers[2]) if len(numbers) == 3 else ""
+
+
+@lru_cache(maxsize=1024)
+def _message(announcement: str) -> str:
+    label = _LABEL.match(announcement)
+    return label["message"] or "" if label else ""
 
 
 @lru_cache(maxsize=1024)
@@ -125,12 +147,14 @@ def _unused_kind(announcement: str, satellite: str, default_system: str) -> str 
     system = (start["system"] or default_system).upper()
     if system not in SYSTEMS:
         return system_name(system)
-    if label and label["message"] and label["message"] not in _USED_MESSAGES:
-        return f"{system_name(system)} {label['message']}"
+    message = _message(announcement)
+    if message and message not in _USED_MESSAGES and system + message not in NEWER_LINES:
+        return f"{system_name(system)} {message}"
     return None
 
 
-def _epoch_gps_s(sv: str, date: str) -> float:
+def epoch_gps_s(sv: str, date: str) -> float:
+    """The date of a record, which is in its own system's time."""
     t_gps_s = read_date(date, _TIME_SCALES.get(sv[0], "GPS"))
     if sv[0] != "R":
         return t_gps_s

@@ -26,6 +26,8 @@ class Origin:
     version: str = ""
     remarks: list[str] = field(default_factory=list)
     skipped: dict[str, Skipped] = field(default_factory=dict)
+    unit: str = "line"  # what places in it are counted in
+    notes: list[str] = field(default_factory=list)  # plain facts for `inspect`, which are no warnings
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self.sentence(cause, line))
@@ -57,4 +59,4 @@ class Origin:
         return self.sentence(f"skipped {entry.reason}{detail}{more}", entry.first_line)
 
     def sentence(self, cause: str, line: int | None = None) -> str:
-        return f"{self.name}: {cause}." if line is None else f"{self.name}, line {line}: {cause}."
+        return f"{self.name}: {cause}." if line is None else f"{self.name}, {self.unit} {line}: {cause}."

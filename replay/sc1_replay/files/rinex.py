@@ -44,6 +44,11 @@ def has_label(text: str, label: str) -> bool:
     return text.rstrip().upper().endswith(label) or text[LABEL_COLUMN:].startswith(label)
 
 
+def is_trailer(text: str) -> bool:
+    """No version of RINEX has a last line, but some writers and editors add one."""
+    return text.strip("\x1a \t\n").upper() in ("END OF FILE", "END OF RINEX", "EOF") or text.strip() == "\x1a"
+
+
 def parts(lines: Iterator[Line], origin: Origin) -> Iterator[tuple[Header, Iterator[Line]]]:
     """The header and the body of each of the files that were joined end to end."""
     for index, part in groupby(_by_part(lines), key=itemgetter(0)):

@@ -9,14 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import SCALES
 from sc1_replay.files.contents import PreciseOrbits, Samples
 from sc1_replay.files.origin import Origin
-from sc1_replay.files.rinex import read_date, satellite_name
+from sc1_replay.files.rinex import is_trailer, read_date, satellite_name
 from sc1_replay.files.text import Line, to_number
 
 FIRST_LINE = re.compile(r"#([a-dA-D ])[PV ]\d{4} [ \d]\d ")
 
+_FIELD = 14
 _STATE_END = 46
 _MANOEUVRE_COLUMN = 78
 _MISSING = 999_999.0
@@ -26,7 +28,7 @@ _ROW = 8
 # A spacecraft that has no official number goes by whatever the header calls it.
 _UNNUMBERED = "L00"
 _NO_VELOCITY = (np.nan,) * 3
-_INERTIAL_NAMES = ("J2000", "EME00", "EME2K", "GCRF", "GCRS", "ICRF", "ECI", "INERT", "TEME", "TOD", "MOD")
+_INERTIAL_NAME = re.compile(r"J2K|[JB]?(2000|1950)|EME|[GIB]?CR[FS]|ECI|INERT|TEME|[TM]O[DE]|M50|CIRS")
 _OTHER_SCALE_NAMES = {"BDS": "BDT", "GST": "GAL", "CCC": "GPS", "": "GPS"}
 
 
@@ -36,9 +38,12 @@ def read_sp3(lines: Iterator[Line], origin: Origin) -> PreciseOrbits:
         try:
             reader.read(number, text)
         except ValueError as error:
-            if text.endswith("\n"):
+            if not text.endswith("\n"):
+                origin.drop("a record that is cut short", number)
+            elif text[0] in "PV*":
+                origin.drop("a broken record", number, str(error))
+            else:
                 raise origin.error(str(error), number) from None
-            origin.drop("a record that is cut short", number)
     return reader.finish()
 
 
@@ -70,14 +75,15 @@ class _Reader:
         elif first := FIRST_LINE.search(text):
             self._is_open &= not text.startswith("EOF")
             self._start_file(first[1], text[first.start() :])
-        elif text.startswith("EOF"):
+        elif text.startswith("EOF") or is_trailer(text):
             self._is_open = False
         elif text[0] == "*":
-            self._t_gps_s = read_date(text[1:31], self._scale or "GPS")
-            self._epochs_gps_s.add(self._t_gps_s)
+            self._t_gps_s = self._last_sv = None
             self._seen += 1
             self._records = (self._records[1], 0)
             self._is_open = True
+            self._t_gps_s = read_date(text[1:31], self._scale or "GPS")
+            self._epochs_gps_s.add(self._t_gps_s)
         elif text.startswith("##"):
             self._stated_step_s = max([self._stated_step_s, *map(to_number, text[2:].split()[2:3])])
         elif text.startswith("+ "):
@@ -92,7 +98,10 @@ class _Reader:
     def finish(self) -> PreciseOrbits:
         self._end_file()
         if not self._epochs_gps_s:
-            raise self._origin.error("it ends before its first epoch; fetch the file again", self._line)
+            sentence = self._origin.sentence(
+                "it ends before its first epoch; fetch the file again", self._line
+            )
+            raise InputError(" ".join([sentence, *self._origin.warnings[:1]]))
         steps_s = np.diff(sorted(self._epochs_gps_s))
         step_s = max(float(np.median(steps_s)) if len(steps_s) > 2 else 0.0, self._stated_step_s)
         orbits = {
@@ -101,13 +110,14 @@ class _Reader:
                 manoeuvres_gps_s=tuple(self._manoeuvres_gps_s[sv]),
             )
             for sv, rows in sorted(self._rows.items())
+            if rows
         }
-        return PreciseOrbits(self._origin, step_s, orbits)
+        return PreciseOrbits(self._origin, step_s, orbits, frozenset(self._rows.keys() - orbits.keys()))
 
     def _start_file(self, version: str, text: str) -> None:
         self._end_file()
         self._origin.version = self._origin.version or version.lower().strip() or "a"
-        if (frame := text[46:51].strip().upper()) in _INERTIAL_NAMES:
+        if _INERTIAL_NAME.match(frame := text[46:51].strip().upper()):
             raise ValueError(f"its frame {frame} is inertial, but SP3 orbits must be Earth-fixed; convert it")
         promised = text[32:39].strip()
         self._promised = int(promised) if promised.isdecimal() else 0
@@ -130,18 +140,19 @@ class _Reader:
             return _UNNUMBERED
 
     def _position(self, text: str) -> None:
-        if self._t_gps_s is None:
-            raise ValueError("a position comes before the first epoch")
+        self._last_sv = None
         sv = self._name(text)
+        if self._t_gps_s is None:
+            raise ValueError("the position has no epoch")
+        rows = self._rows[sv]
         if "M" in text[_MANOEUVRE_COLUMN - 1 :]:  # longer numbers push the flag to the right
             self._manoeuvres_gps_s[sv].append(self._t_gps_s)
         x, y, z = _vector(text)
-        self._last_sv = None
         if x == y == z == 0 or max(abs(x), abs(y), abs(z)) >= _MISSING:
             self._origin.skip("positions marked as missing, which are gaps", self._line)
             return
         position_m = (x * _M_PER_KM, y * _M_PER_KM, z * _M_PER_KM)
-        self._rows[sv].extend((self._line, self._t_gps_s, *position_m, *_NO_VELOCITY))
+        rows.extend((self._line, self._t_gps_s, *position_m, *_NO_VELOCITY))
         self._last_sv = sv
 
     def _velocity(self, text: str) -> None:
@@ -153,8 +164,16 @@ class _Reader:
 def _vector(text: str) -> tuple[float, float, float]:
     if not text[4:_STATE_END].strip() and text.endswith("\n"):
         return 0.0, 0.0, 0.0
-    if text[11:12] == text[25:26] == text[39:40] == "." and len(text.rstrip()) >= _STATE_END:
-        return to_number(text[4:18]), to_number(text[18:32]), to_number(text[32:_STATE_END])
+    # Fields may touch. Whatever their width and decimals, their points are then evenly spaced.
+    point = text.find(".", 4)
+    width = text.find(".", point + 1) - point
+    end = 4 + 3 * width
+    if width >= _FIELD and text.startswith(".", point + 2 * width) and text[end - 1 : end].isdigit():
+        try:
+            x, y, z = text[4 : 4 + width], text[4 + width : end - width], text[end - width : end]
+            return to_number(x), to_number(y), to_number(z)
+        except ValueError:
+            pass
     # Off the columns, as where a writer gives more decimals.
     words = text[4:].replace("-", " -").split()
     if len(words) < 3 or (

@@ -12,7 +12,7 @@ from sc1_replay.sources.recorded import load_sky
 from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_service.orbits import positions_ecef_m
 from support import rtklib
-from support.gnss_files import NOON, T0, after, glonass, gps_s, kepler, label, nav_header
+from support.gnss_files import NOON, T0, after, flying, glonass, gps_s, kepler, label, nav_header
 
 HEADER = nav_header()
 G01 = KeplerRecord(
@@ -114,7 +114,7 @@ def test_glonass_is_in_utc_and_kilometres(held, text):
 
 def test_glonass_across_a_leap_second(held):
     before, since = datetime(2016, 12, 31, 23, 45), datetime(2017, 1, 1, 0, 15)
-    text = HEADER + glonass(when=before) + glonass(when=since)
+    text = HEADER + flying(when=before) + flying(when=since, late_s=1)
     toes = [held(text, gps_s(when))[0].toe_gps_s - gps_s(when) for when in (before, since)]
     assert toes == [17, 18]
 
@@ -135,8 +135,10 @@ def test_toe_at_the_end_of_a_week(held, sv, date_s, toe, since_s):
     ids=["day", "week", "leap second"],
 )
 def test_a_run_across_a_midnight_follows_rtklib(save, midnight):
+    leap = midnight.year == 2017
     before, since = (
-        HEADER + kepler(when=after(t, midnight)) + glonass(when=after(t / 8, midnight)) for t in (-7200, 7200)
+        HEADER + kepler(when=after(t, midnight)) + flying(when=after(t / 8, midnight), late_s=leap * (t > 0))
+        for t in (-7200, 7200)
     )
     inputs = Inputs(
         nav=(save(before), save(since)), formation="paper", start_gps_s=gps_s(midnight) - 60, duration_s=120
@@ -155,7 +157,7 @@ def test_a_run_across_a_midnight_follows_rtklib(save, midnight):
 
 
 def test_the_nearest_record_is_held_even_if_unhealthy(save):
-    sky = load_sky([save(HEADER + kepler() + kepler(when=after(7200), health=63))])
+    sky = load_sky([save(HEADER + kepler() + kepler(when=after(7200), health=63, sent=None))])
     times_s = (-7201, -7200, 3599, 3600, 14_400, 14_401, 0)
     assert [[record.healthy for record in sky.records_at(T0 + t)] for t in times_s] == [
         [], [True], [True], [False], [False], [], [True]
@@ -165,14 +167,14 @@ def test_the_nearest_record_is_held_even_if_unhealthy(save):
 
 def test_order_of_records_and_files_does_not_matter(save):
     records = [kepler(sv, after(t)) for sv in ("G01", "E02") for t in (0, 600, 1200)]
-    records.append(kepler(m0=0.5, sent=T0 % 604_800 - 60))
+    records.append(kepler(m0=0.7500001, sent=T0 % 604_800 - 60))
     skies = []
     for seed in range(4):
         random.Random(seed).shuffle(records)
         sky = load_sky([save(HEADER + "".join(part)) for part in (records[:3], records[3:])])
         skies.append([sky.records_at(T0 + t) for t in (0, 500, 1000)])
     assert all(sky == skies[0] for sky in skies)
-    assert skies[0][0][1].m0_rad == 0.5
+    assert skies[0][0][1].m0_rad == 0.7500001
 
 
 @pytest.mark.parametrize(("inav", "fnav"), [(0, 0), (384, 0), (0, 48)])
@@ -190,8 +192,8 @@ def test_qzss_ignores_the_two_signals_that_exclude_each_other(held, health, heal
 @pytest.mark.parametrize(
     ("sv", "as_rtklib_knows_it", "orbit"),
     [
-        ("C23", "C01", {"sqrt_a": 6493.4, "e": 4e-4, "i0": 0.08}),
-        ("C02", "C23", {"sqrt_a": 5282.6}),
+        ("C23", "C01", {"sqrt_a": 6493.4, "e": 4e-4, "i0": 0.08, "m0": 0.75}),
+        ("C02", "C23", {"sqrt_a": 5282.6, "m0": 0.75}),
         ("E14", "E14", {"sqrt_a": 5289.4, "e": 0.166}),
         ("E18", "E18", {"sqrt_a": 5289.4, "e": 0.162, "m0": -3.1}),
     ],
@@ -211,14 +213,14 @@ def test_angles_of_many_turns(held):
 
 def test_unused_records_are_counted(save):
     unused = "> STO G01 LNAV\n    2023 03 15 12 00 00 GPUT\n     1.0E+00\n> ION J02 LNAV WIDE\n    2023\n"
-    unused += "> EOP G01 CNVX\n    2023\n> EPH G01 CNAV\n" + kepler(m0=1) + "     1.0E+00\n"
+    unused += "> EOP G01 CNVX\n    2023\n> EPH G01 XNAV\n" + kepler(m0=1) + "     1.0E+00\n"
     unused += ("> EPH S23 SBAS\n" + SBAS) * 2 + "> EPH I02 LNAV\n" + kepler("I02")
     unused += "> EPH R26 L3OC\n" + kepler("R26")
     (contents,) = read_file(save(nav_header(4.02) + unused + "> EPH G01 LNAV\n" + kepler()))
     counts = {
         reason.partition(" records")[0]: entry.count for reason, entry in contents.origin.skipped.items()
     }
-    assert counts == {"STO": 1, "ION": 1, "EOP": 1, "GPS CNAV": 1, "SBAS": 2, "NavIC": 1, "GLONASS L3OC": 1}
+    assert counts == {"STO": 1, "ION": 1, "EOP": 1, "GPS XNAV": 1, "SBAS": 2, "NavIC": 1, "GLONASS L3OC": 1}
     assert [broadcast.record for broadcast in contents.broadcasts] == [G01]
     assert contents.origin.warnings == ()
 
@@ -230,6 +232,7 @@ def test_unused_records_are_counted(save):
         (re.sub(r"[ -]\d\.\d{12}", " 0.000000000000", glonass()), "R01 has zeros for its orbit"),
         (kepler("G02", sqrt_a=2000), "G02 would be 3950 to 4050 km"),
         (kepler("G02", m0=1e30), "G02 has an element far out of range"),
+        (kepler("G02", i0=55), "are its angles in degrees?"),
         (kepler("G02", toe=1e30), "G02 has a toe of"),
         (kepler("G02").replace("5.1535", "5.1x35"), "G02 has '5.1x35"),
         (kepler("G02", e=None), "G02 has a blank where a number belongs"),

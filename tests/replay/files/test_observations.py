@@ -90,9 +90,10 @@ def test_hatanaka_whole_joined_and_cut(save, version):
         ([observations(times_s=())], "no whole epoch"),
         ([observations(types=())], "line 1: the header lists no observation types"),
         ([observations(scale="XYZ")], "line 7: the time system 'XYZ'"),
-        ([observations().replace("0  2\n", "0  3\n", 1)], "line 12: the epoch before has fewer than the 3"),
-        ([observations(2.11).replace("0  2G01G02", "0  1G01", 1)], "line 8: an epoch should start here"),
-        ([observations().replace("110000000.5", "110x00000.5")], "line 10: '110x00000.500' is not a number"),
+        (
+            [observations().replace("110000000.5", "110x00000.5")],
+            "line 10: skipped a phase that is no number",
+        ),
         ([observations(), observations(times_s=[86_400], marker="B")], "no time in common"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

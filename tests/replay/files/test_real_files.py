@@ -57,7 +57,9 @@ def test_every_file_is_read(everything):
     assert len(inventory.files) > 50
     assert all(facts["records"] and facts["start"] for facts in inventory.files)
     warnings = [warning for facts in inventory.files for warning in facts["warnings"]]
-    assert [warning for warning in warnings if not re.search("ELKO.*C16|ISS.*gap", warning)] == []
+    assert [
+        warning for warning in warnings if not re.search("ELKO.*C16|ISS.*gap|046r_rnx.*: R[0-9]", warning)
+    ] == []
 
 
 def test_every_navigation_record_is_used_or_counted(everything):

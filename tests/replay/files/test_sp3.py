@@ -105,8 +105,8 @@ def test_health_comes_from_the_broadcast_and_position_from_the_precise_orbit(sav
     [
         ("IGS20", "J2000", "line 1: its frame J2000 is inertial"),
         ("cc GPS", "cc XYZ", "line 4: the time system 'XYZ'"),
-        ("*  2023  3 15 12 15", "*  2023 13 15 12 15", "line 10: .* is not a date"),
-        ("PG02", "PG0x", "line 9: 'G0x' is not a satellite"),
+        ("IGS20", " ICRS", "line 1: its frame ICRS is inertial"),
+        ("*  2023  3", "*  2023 13", "before its first epoch.*line 7: .* is not a date"),
     ],
 )
 def test_a_broken_line_is_named(save, old, new, message):

@@ -1,70 +1,94 @@
 """The broadcast records that a receiver would hold at each time."""
 
 import math
-from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import groupby
-from operator import attrgetter
-
-from msgspec.structs import astuple, replace
+from typing import NamedTuple
 
 from sc1_messages import Ephemeris
 from sc1_messages.limits import FEWEST_SATELLITES
 from sc1_replay.common.timescales import DAY_S
 from sc1_replay.files.contents import Broadcast
 from sc1_replay.sources import Span
+from sc1_replay.sources.recorded.consistency import Verdict, check
+from sc1_replay.sources.recorded.timeline import Standing, Timeline
 
 # A daily file holds records of the neighbouring days, up to about this far from its own.
 _OVERHANG_S = 7100.0
+_NEVER = Standing(None, True, math.inf, -math.inf)
 
 
-class BroadcastSky:
-    def __init__(self, broadcasts: Iterable[Broadcast]) -> None:
-        key = attrgetter("record.sv", "record.toe_gps_s")
-        merged = [_merged(list(versions)) for _, versions in groupby(sorted(broadcasts, key=key), key)]
-        self._by_satellite: dict[str, tuple[list[float], list[Ephemeris]]] = {}
-        for record in merged:
-            toes_gps_s, records = self._by_satellite.setdefault(record.sv, ([], []))
-            toes_gps_s.append(record.toe_gps_s)
-            records.append(record)
-        self.span = _span(merged)
-        self._changes_gps_s = sorted(
-            {t for toes, records in self._by_satellite.values() for t in _changes(records)}
-        )
-        self._held: tuple[int, tuple[Ephemeris, ...]] = (-1, ())
+class _Held(NamedTuple):
+    since_gps_s: float
+    until_gps_s: float
+    standings: dict[str, Standing]
+    records: tuple[Ephemeris, ...]
+    unhealthy: frozenset[str]
+
+
+class Timelines:
+    """Each satellite is looked up again only when its record or its health changes."""
+
+    def __init__(self) -> None:
+        self._timelines: dict[str, Timeline] = {}
+        self._held = _Held(math.inf, -math.inf, {}, (), frozenset())
+
+    def adopt(self, verdict: Verdict, names: Iterable[str]) -> None:
+        """Replaces what is known of these satellites."""
+        own: defaultdict[str, tuple[list[Broadcast], list[Broadcast]]] = defaultdict(lambda: ([], []))
+        for side, broadcasts in enumerate((verdict.kept, verdict.alarms)):
+            for broadcast in broadcasts:
+                own[broadcast.record.sv][side].append(broadcast)
+        renewed = {sv: Timeline(*own[sv]) for sv in names}
+        self._timelines = dict(sorted((self._timelines | renewed).items()))
+        standings = self._held.standings | dict.fromkeys(renewed, _NEVER)
+        self._held = self._held._replace(until_gps_s=-math.inf, standings=standings)
 
     def records_at(self, t_gps_s: float) -> tuple[Ephemeris, ...]:
-        period = bisect_right(self._changes_gps_s, t_gps_s)
-        held_period, held = self._held
-        if period != held_period:
-            nearest = (_nearest(*timeline, t_gps_s) for timeline in self._by_satellite.values())
-            records = tuple(record for record in nearest if abs(t_gps_s - record.toe_gps_s) <= record.valid_s)
-            held = held if records == held else records
-            self._held = period, held
-        return held
+        held = self._held
+        if not held.since_gps_s <= t_gps_s < held.until_gps_s:
+            held = self._held = self._look_up(t_gps_s)
+        return held.records
+
+    def unhealthy_at(self, t_gps_s: float) -> frozenset[str]:
+        """By what each satellite last broadcast, even if that record is no longer valid."""
+        self.records_at(t_gps_s)
+        return self._held.unhealthy
+
+    def is_healthy_within(self, sv: str, span: Span) -> bool:
+        t_gps_s = span.start_gps_s
+        while sv in self._timelines and not (standing := self._timelines[sv].at(t_gps_s)).is_healthy:
+            t_gps_s = max(standing.until_gps_s, t_gps_s + 1)
+            if t_gps_s > span.end_gps_s:
+                return False
+        return True
+
+    def _look_up(self, t_gps_s: float) -> _Held:
+        _, _, before, held_records, held_unhealthy = self._held
+        standings = {
+            sv: old if (old := before[sv]).since_gps_s <= t_gps_s < old.until_gps_s else timeline.at(t_gps_s)
+            for sv, timeline in self._timelines.items()
+        }
+        records = tuple(one.record for one in standings.values() if one.record)
+        unhealthy = frozenset(sv for sv, one in standings.items() if not one.is_healthy)
+        return _Held(
+            max((one.since_gps_s for one in standings.values()), default=-math.inf),
+            min((one.until_gps_s for one in standings.values()), default=math.inf),
+            standings,
+            held_records if records == held_records else records,
+            held_unhealthy if unhealthy == held_unhealthy else unhealthy,
+        )
 
 
-def _merged(versions: list[Broadcast]) -> Ephemeris:
-    """Of one satellite's records for one time, the last sent, whatever their order; unhealthy if any is."""
-    if len(versions) == 1:
-        return versions[0].record
-    record = max(versions, key=lambda version: (version.sent_s, astuple(version.record))).record
-    return replace(record, healthy=all(version.record.healthy for version in versions))
+class BroadcastSky(Timelines):
+    """The span is None where no record is believed."""
 
-
-def _nearest(toes_gps_s: list[float], records: list[Ephemeris], t_gps_s: float) -> Ephemeris:
-    """Halfway between two, the later one."""
-    after = min(bisect_right(toes_gps_s, t_gps_s), len(records) - 1)
-    before = max(after - 1, 0)
-    return records[before if t_gps_s < (toes_gps_s[before] + toes_gps_s[after]) / 2 else after]
-
-
-def _changes(records: list[Ephemeris]) -> Iterable[float]:
-    """The times from which on a satellite's record may be another."""
-    for record, following in zip(records, [*records[1:], records[-1]], strict=True):
-        yield record.toe_gps_s - record.valid_s
-        yield (record.toe_gps_s + following.toe_gps_s) / 2
-        yield math.nextafter(record.toe_gps_s + record.valid_s, math.inf)
+    def __init__(self, broadcasts: Iterable[Broadcast]) -> None:
+        super().__init__()
+        self.verdict = check(broadcasts)
+        self.adopt(self.verdict, {one.record.sv for one in (*self.verdict.kept, *self.verdict.alarms)})
+        distinct = {(one.record.sv, one.record.toe_gps_s): one.record for one in self.verdict.kept}
+        self.span = _span(list(distinct.values())) if distinct else None
 
 
 def _span(records: list[Ephemeris]) -> Span:

@@ -1,6 +1,6 @@
 """What files hold, as plain data: the substance of `sc1-replay inspect`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import format_time
 from sc1_replay.files import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
+from sc1_replay.files.health import UNHEALTHY
 from sc1_replay.files.rinex import system_name
 from sc1_replay.sources import Span
-from sc1_replay.sources.recorded.broadcast import BroadcastSky
+from sc1_replay.sources.recorded.findings import Finding
 from sc1_replay.sources.recorded.plausibility import RADIUS_M
-from sc1_replay.sources.recorded.sky import RecordedSky
+from sc1_replay.sources.recorded.sky import NoSky, RecordedSky
 from sc1_replay.sources.recorded.tracking import RecordedTracking
 from sc1_replay.sources.recorded.trajectory import Trajectory
 
@@ -29,22 +30,33 @@ class Inventory:
         self._observations: list[Observations] = []
 
     def add(self, contents: Contents) -> None:
+        findings: Sequence[Finding] = ()
         if isinstance(contents, Navigation):
-            facts = self._navigation(contents)
+            span, findings = self._sky(contents)
+            facts = _navigation(contents, span)
         elif isinstance(contents, Observations):
             facts = self._tracking(contents)
         elif isinstance(contents, SpacecraftOrbit) or _is_one_low_orbit(contents):
             facts = self._orbit(contents)
         else:
-            facts = self._precise(contents)
+            span, findings = self._sky(contents)
+            facts = _facts(span, sum(map(len, contents.orbits.values())), contents.orbits)
         origin = contents.origin
         identity = {"file": origin.name, "format": origin.format, "version": origin.version or None}
         skipped = [
             {"reason": entry.reason, "count": entry.count, "first_line": entry.first_line}
-            for entry in origin.skipped.values()
+            for entry in (*origin.skipped.values(), *(one.skipped for one in findings if one.skipped))
         ]
-        rest = {"containers": list(origin.containers), "skipped": skipped, "warnings": list(origin.warnings)}
-        self.files.append(identity | facts | rest)
+        warnings = [*origin.warnings, *(one.warning for one in findings if one.warning)]
+        rest = {"containers": list(origin.containers), "skipped": skipped, "warnings": warnings}
+        self.files.append(identity | facts | rest | {"unit": origin.unit, "notes": list(origin.notes)})
+
+    def joint_warnings(self) -> list[str]:
+        """What only the files together show."""
+        sky = self._joint_sky() if len(self._skies) > 1 else None
+        tracking = self._joint_tracking() if len(self._observations) > 1 else None
+        known = {warning for facts in self.files for warning in facts["warnings"]}
+        return [text for joint in (sky, tracking) if joint for text in joint.warnings if text not in known]
 
     def at(self, t_gps_s: float) -> Facts:
         """Positions as a node would compute them from all the files together."""
@@ -55,14 +67,12 @@ class Inventory:
                 pos_ecef_m, vel_ecef_mps = (vector.tolist() for vector in state)
                 spacecraft[trajectory.origin.name] = {"pos_ecef_m": pos_ecef_m, "vel_ecef_mps": vel_ecef_mps}
                 satellites |= {sv: {"pos_ecef_m": pos_ecef_m, "healthy": True} for sv in names}
-        tracked = None
-        with suppress(InputError):  # observations without a common time track nothing together
-            tracked = RecordedTracking(self._observations).tracked_at(t_gps_s) if self._observations else None
+        tracked = tracking.tracked_at(t_gps_s) if (tracking := self._joint_tracking()) else None
         times = {"at": format_time(t_gps_s), "t_gps_s": t_gps_s}
         return times | {"satellites": satellites, "spacecraft": spacecraft, "tracked": tracked}
 
     def _gnss_at(self, t_gps_s: float) -> Facts:
-        records = RecordedSky(self._skies).records_at(t_gps_s) if self._skies else ()
+        records = sky.records_at(t_gps_s) if (sky := self._joint_sky()) else ()
         if not records:
             return {}
         from sc1_service.orbits import positions_ecef_m  # loads the compiled kernels
@@ -74,21 +84,25 @@ class Inventory:
             if record.sv in positions
         }
 
-    def _navigation(self, contents: Navigation) -> Facts:
-        records = [broadcast.record for broadcast in contents.broadcasts]
+    def _sky(self, contents: Navigation | PreciseOrbits) -> tuple[Span | None, Sequence[Finding]]:
         span = None
-        if records:
-            self._skies.append(contents)
-            span = BroadcastSky(contents.broadcasts).span
-        unhealthy = sorted({record.sv for record in records if not record.healthy})
-        return _facts(span, len(records), (record.sv for record in records)) | {"unhealthy": unhealthy}
+        try:
+            sky = RecordedSky([contents])
+            span, findings = sky.span, sky.findings
+        except NoSky as error:  # a file without usable orbits still has its list of what was skipped
+            findings = list(error.findings)
+        self._skies.append(contents)
+        return span, findings
 
-    def _precise(self, contents: PreciseOrbits) -> Facts:
-        span = None
-        with suppress(InputError):  # a file without GNSS orbits still has its list of what was skipped
-            span = RecordedSky([contents]).span
-            self._skies.append(contents)
-        return _facts(span, sum(map(len, contents.orbits.values())), contents.orbits)
+    def _joint_sky(self) -> RecordedSky | None:
+        with suppress(NoSky):
+            return RecordedSky(self._skies)
+        return None
+
+    def _joint_tracking(self) -> RecordedTracking | None:
+        with suppress(InputError):  # observations without a common time track nothing together
+            return RecordedTracking(self._observations) if self._observations else None
+        return None
 
     def _orbit(self, contents: SpacecraftOrbit | PreciseOrbits) -> Facts:
         trajectory = Trajectory(contents)
@@ -102,7 +116,23 @@ class Inventory:
         if any(contents.tracked.values()):
             self._observations.append(contents)
         span = Span(min(contents.tracked), max(contents.tracked)) if contents.tracked else None
-        return _facts(span, len(contents.tracked), frozenset().union(*set(contents.tracked.values())))
+        facts = _facts(span, len(contents.tracked), frozenset().union(*set(contents.tracked.values())))
+        bands = defaultdict(set)
+        for signal in frozenset().union(*set(contents.signals.values())):
+            bands[system_name(signal)].add(f"L{signal[3:]}")
+        return facts | {
+            "bands": {system: sorted(bands[system]) for system in facts["systems"] if bands[system]}
+        }
+
+
+def _navigation(contents: Navigation, span: Span | None) -> Facts:
+    broadcasts = contents.broadcasts
+    causes = {one.record.sv: one.unfit or UNHEALTHY for one in broadcasts if not one.record.healthy}
+    return _facts(span, len(broadcasts), (one.record.sv for one in broadcasts)) | {
+        "unhealthy": sorted(causes),
+        "unhealthy_because": dict(sorted(causes.items())),
+        "messages": dict(sorted(Counter(one.message for one in broadcasts if one.message).items())),
+    }
 
 
 def _is_one_low_orbit(contents: PreciseOrbits) -> bool:

@@ -4,15 +4,23 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from sc1_messages import Ephemeris, PositionRecord, StateRecord
 from sc1_messages.limits import SATELLITE_RADIUS_M, SYSTEMS
 from sc1_replay.common.frames import EARTH_RATE_RADPS, Floats, spin_velocity_mps
-from sc1_replay.files.contents import PreciseOrbits, Samples
+from sc1_replay.common.timescales import DAY_S
+from sc1_replay.files.contents import Broadcast, PreciseOrbits, Samples
+from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import system_name
 from sc1_replay.sources import Span
+from sc1_replay.sources.recorded.consistency import check
+from sc1_replay.sources.recorded.findings import Finding, describe_change, finding
+from sc1_replay.sources.recorded.motion import judge
 from sc1_replay.sources.recorded.polynomial import Polynomial, interval_at, remainder_m, window
 
 # A record serves this long. The node leaves out the Sun and the Moon, which costs a millimetre in half of it.
@@ -22,6 +30,10 @@ _MAX_STEP_S = 3600.0
 _MAX_REMAINDER_M = 10.0
 _FASTEST_ORBIT = (26e6, 1.6e-4)  # GLONASS: radius in m, mean motion in rad/s
 _TIME_MARGIN_S = 1e-6
+_WITNESS_INTERVAL_S = 3600.0
+_FEWEST_FOR_STATE = 3
+_FLAGGED = "steps with a flagged manoeuvre, which are gaps"
+_NOT_USED = "satellites, which are not used"
 
 
 class _Stretch:
@@ -71,39 +83,65 @@ class _Stretch:
         )
 
 
+class _Arc(NamedTuple):
+    """One satellite's samples from one gap to the next."""
+
+    sv: str
+    samples: Samples
+    origin: Origin
+
+
 class PreciseSky:
     def __init__(self, files: Sequence[PreciseOrbits]) -> None:
+        self._losses = _Losses()
         sources: defaultdict[str, list[tuple[PreciseOrbits, Samples]]] = defaultdict(list)
         for file in files:
-            for sv, samples in _gnss_orbits(file):
+            for sv, samples in _gnss_orbits(file, self._losses):
                 sources[sv].append((file, samples))
-        groups: defaultdict[bytes, dict[str, Floats]] = defaultdict(dict)
-        for sv in sorted(sources):
-            for t_gps_s, pos_ecef_m in _stretches(sv, sources[sv]):
-                groups[t_gps_s.tobytes()][sv] = pos_ecef_m
-        self._stretches = [_Stretch(np.frombuffer(times), group) for times, group in groups.items()]
+        arcs = [arc for sv in sorted(sources) for arc in _arcs(sv, sources[sv], self._losses)]
+        arcs, changes = _believed(arcs, self._losses)
+        arcs = [part for arc in arcs for part in _interpolable(arc, self._losses)]
+        self._stretches = [stretch for stretch, _ in _stretches(arcs)]
         self.spans = [stretch.span for stretch in self._stretches]
+        self.findings = [*self._losses.findings(), *changes]
+        self.coverage = [(sv, Span(*samples.t_gps_s[[0, -1]].tolist())) for sv, samples, _ in arcs]
 
     def parts_at(self, t_gps_s: float) -> list[tuple[Ephemeris, ...]]:
         """The valid records, in groups that each stay the same object while they do not change."""
         return [records for stretch in self._stretches if (records := stretch.records_at(t_gps_s))]
 
 
-def _gnss_orbits(file: PreciseOrbits) -> Iterator[tuple[str, Samples]]:
+class _Losses:
+    """The lines that are left out, by file, reason and satellite."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[int, str], tuple[Origin, defaultdict[str, list[int]]]] = {}
+
+    def add(self, origin: Origin, reason: str, sv: str, *lines: int) -> None:
+        if lines:
+            self._found.setdefault((id(origin), reason), (origin, defaultdict(list)))[1][sv] += map(
+                int, lines
+            )
+
+    def findings(self) -> Iterator[Finding]:
+        for (_, reason), (origin, lines) in self._found.items():
+            yield finding(origin, reason, lines, is_fault=not reason.endswith((_NOT_USED, _FLAGGED)))
+
+
+def _gnss_orbits(file: PreciseOrbits, losses: _Losses) -> Iterator[tuple[str, Samples]]:
     for sv, samples in file.orbits.items():
         if sv[0] not in SYSTEMS:
-            file.origin.skip(f"{system_name(sv)} satellites, which are not used", int(samples.lines[0]))
+            losses.add(file.origin, f"{system_name(sv)} {_NOT_USED}", sv, samples.lines[0])
             continue
         radii_m = np.linalg.norm(samples.pos_ecef_m, axis=1)
         is_gnss = (radii_m >= SATELLITE_RADIUS_M[0]) & (radii_m <= SATELLITE_RADIUS_M[1])
-        for line in samples.lines[~is_gnss].tolist():
-            file.origin.drop("a position that is on no GNSS orbit", line, sv)
+        losses.add(file.origin, "positions that are on no GNSS orbit", sv, *samples.lines[~is_gnss])
         if is_gnss.any():
             yield sv, samples[is_gnss]
 
 
-def _stretches(sv: str, sources: list[tuple[PreciseOrbits, Samples]]) -> Iterator[tuple[Floats, Floats]]:
-    """One satellite's times and positions from all files, split at the gaps."""
+def _arcs(sv: str, sources: list[tuple[PreciseOrbits, Samples]], losses: _Losses) -> Iterator[_Arc]:
+    """One satellite's samples from all files, split at gaps and manoeuvres, and without strays."""
     parts = _without_overlaps(sources)
     t_gps_s, rows = np.unique(np.concatenate([part.t_gps_s for _, part in parts]), return_index=True)
     pos_ecef_m = np.concatenate([part.pos_ecef_m for _, part in parts])[rows]
@@ -111,13 +149,71 @@ def _stretches(sv: str, sources: list[tuple[PreciseOrbits, Samples]]) -> Iterato
     owners = np.repeat(np.arange(len(parts)), [len(part) for _, part in parts])[rows]
     longest_s = np.array([_longest_step_s(file) for file, _ in parts])[owners]
     is_gap = np.diff(t_gps_s) > np.maximum(longest_s[1:], longest_s[:-1])
-    for start, end in pairwise([0, *(np.flatnonzero(is_gap) + 1), len(t_gps_s)]):
-        if remainder_m(t_gps_s[start:end], *_FASTEST_ORBIT) <= _MAX_REMAINDER_M:
-            yield t_gps_s[start:end], pos_ecef_m[start:end]
-            continue
-        origin = parts[owners[start]][0].origin
-        origin.drop("the time between positions that are too few to interpolate", int(lines[start]), sv)
-        yield from ((t_gps_s[row : row + 1], pos_ecef_m[row : row + 1]) for row in range(start, end))
+
+    def lose(reason: str, is_lost: NDArray[np.bool_]) -> None:
+        for row in np.flatnonzero(is_lost):
+            losses.add(parts[owners[row]][0].origin, reason, sv, lines[row])
+
+    flagged_gps_s = sorted(t for _, part in parts for t in part.manoeuvres_gps_s)
+    is_flagged = np.diff(np.searchsorted(flagged_gps_s, t_gps_s, "right")) > 0
+    lose(_FLAGGED, np.append(False, is_flagged & ~is_gap))
+    is_gap |= is_flagged
+    # A day's last sample may be at midnight or before it.
+    is_seam = (np.diff(owners) != 0) | (t_gps_s[:-1] % DAY_S == 0) | (np.diff(t_gps_s // DAY_S) > 0)
+    is_stray, is_broken, is_inertial = judge(t_gps_s, pos_ecef_m, is_gap, is_seam)
+    if is_inertial:
+        raise parts[owners[0]][0].origin.error(
+            f"{sv} moves as in an inertial frame, but SP3 orbits must be Earth-fixed; convert it", lines[0]
+        )
+    lose("positions that are off the orbit through their neighbours", is_stray)
+    is_beside_stray = is_stray[1:] | is_stray[:-1]
+    lose("the step before a position that shows a manoeuvre", np.append(False, is_broken & ~is_beside_stray))
+    samples = Samples(t_gps_s, pos_ecef_m, None, lines)
+    for start, end in pairwise([0, *(np.flatnonzero(is_gap | is_broken | is_beside_stray) + 1), len(lines)]):
+        if not is_stray[start]:
+            yield _Arc(sv, samples[start:end], parts[owners[start]][0].origin)
+
+
+def _stretches(arcs: Sequence[_Arc]) -> Iterator[tuple[_Stretch, list[_Arc]]]:
+    groups: defaultdict[bytes, list[_Arc]] = defaultdict(list)
+    for arc in arcs:
+        groups[arc.samples.t_gps_s.tobytes()].append(arc)
+    for times, group in groups.items():
+        yield _Stretch(np.frombuffer(times), {arc.sv: arc.samples.pos_ecef_m for arc in group}), group
+
+
+def _believed(arcs: list[_Arc], losses: _Losses) -> tuple[list[_Arc], list[Finding]]:
+    """Arcs are checked against each other as broadcast records are, by states taken along them."""
+    witnesses = []
+    index_of = {id(arc): index for index, arc in enumerate(arcs)}
+    for stretch, group in _stretches([arc for arc in arcs if len(arc.samples) >= _FEWEST_FOR_STATE]):
+        count = math.ceil((stretch.span.end_gps_s - stretch.span.start_gps_s) / _WITNESS_INTERVAL_S) + 1
+        for t_gps_s in np.linspace(*stretch.span, count).tolist():
+            for arc, record in zip(group, stretch.records_at(t_gps_s), strict=True):
+                if isinstance(record, StateRecord):
+                    # No precise orbit announces its burns, so each is allowed what an unhealthy satellite is.
+                    state = replace(record, healthy=False, valid_s=_WITNESS_INTERVAL_S / 2)
+                    witnesses.append(Broadcast(state, -math.inf, index_of[id(arc)]))
+    verdict = check(witnesses)
+    believed = {one.line for one in verdict.kept}
+    doubts = {doubt.broadcast.line: doubt for doubt in verdict.doubts if doubt.broadcast.line not in believed}
+    for index, doubt in doubts.items():
+        losses.add(arcs[index].origin, doubt.reason, doubt.name, *arcs[index].samples.lines)
+    changes = [
+        Finding(arc.origin, arc.origin.sentence(describe_change(change), arc.samples.lines[0]))
+        for change in verdict.changes
+        for arc in [arcs[change.first.line]]
+    ]
+    return [arc for index, arc in enumerate(arcs) if index not in doubts], changes
+
+
+def _interpolable(arc: _Arc, losses: _Losses) -> Iterator[_Arc]:
+    sv, samples, origin = arc
+    if remainder_m(samples.t_gps_s, *_FASTEST_ORBIT) <= _MAX_REMAINDER_M:
+        yield arc
+        return
+    losses.add(origin, "the time between positions that are too few to interpolate", sv, samples.lines[0])
+    yield from (_Arc(sv, samples[row : row + 1], origin) for row in range(len(samples)))
 
 
 def _without_overlaps(sources: list[tuple[PreciseOrbits, Samples]]) -> list[tuple[PreciseOrbits, Samples]]:
