@@ -17,7 +17,7 @@ _FIELDS_PER_LINE_V2 = 5
 _COLUMNS_V2 = _FIELD * _FIELDS_PER_LINE_V2
 _SATELLITES_PER_LINE_V2 = 12
 # Bit 1 of the loss-of-lock indicator: half cycles in RINEX 3, and the other wavelength factor in RINEX 2.
-_HALF_CYCLE_FLAGS = ("2", "3", "6", "7")
+HALF_CYCLE_FLAGS = ("2", "3", "6", "7")
 # RINEX 2.12 and 2.20 name the civil signals of L1 and L2 by letters.
 _LETTER_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}
 _ALL_SYSTEMS = ""
@@ -120,7 +120,7 @@ class EpochReader:
                     line = self._lines[sv] + self._is_v2 * (start // _COLUMNS_V2)
                     self._origin.drop("a phase that is no number", line, f"{sv} has {excerpt(value.strip())}")
                     continue
-                if (text[start + _VALUE : start + _VALUE + 1] in _HALF_CYCLE_FLAGS) == is_squared:
+                if (text[start + _VALUE : start + _VALUE + 1] in HALF_CYCLE_FLAGS) == is_squared:
                     yield signal
 
     def _phases_of(self, sv: str) -> list[tuple[int, str, bool]]:
