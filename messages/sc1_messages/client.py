@@ -209,7 +209,7 @@ class Client(Lockstep[Draft]):
         return False
 
     def _may_be_ours(self, answer: Selection) -> bool:
-        return answer.sender in (self._signature, self._name) or answer.status == "rejected"
+        return answer.sender in (self._signature, self._name)
 
     def send(self, epoch: Epoch | Mapping[str, Any]) -> int:
         """Send one epoch without waiting, and return the `seq` that it was given."""

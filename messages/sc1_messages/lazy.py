@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 
@@ -14,6 +15,9 @@ def lazy_exports(
 
     def find(name: str) -> Any:
         if name not in homes:
+            # A package that imported all at once had its modules as attributes.
+            if name.isidentifier() and name[0] != "_" and find_spec(f"{package}.{name}"):
+                return import_module(f"{package}.{name}")
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = vars(sys.modules[package])[name] = getattr(import_module(homes[name]), name)
         return value

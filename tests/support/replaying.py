@@ -2,12 +2,13 @@
 
 import io
 import json
+import secrets
 import socket
 import subprocess
 import sys
 import time
 import uuid
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
@@ -67,10 +68,13 @@ def at(node, stream=None):
 
 
 def free_addresses():
-    with socket.socket() as one, socket.socket() as other:
-        for probe in (one, other):
-            probe.bind(("127.0.0.1", 0))
-        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in (one, other)]
+    """Below the ports that the system hands out, so that no connection takes one in the meantime."""
+    ports = set()
+    while len(ports) < 2:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port := 10_000 + secrets.randbelow(20_000)))
+            ports.add(port)
+    return [f"tcp://127.0.0.1:{port}" for port in ports]
 
 
 def lines(path):

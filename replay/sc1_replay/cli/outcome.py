@@ -42,9 +42,11 @@ class Outcome:
 
     def keep(self, result: Result) -> None:
         """Write and count one answer. A signal does not come between the two."""
-        with self._interruption.deferred():
-            self._writer.write(result)
-            self.summary.add(result)
+        self._interruption.uncut(self._keep, result)
+
+    def _keep(self, result: Result) -> None:
+        self._writer.write(result)
+        self.summary.add(result)
 
     @contextmanager
     def gathering(self, more_rows: Callable[[], Iterable[Row]] = tuple) -> Iterator[None]:

@@ -2,6 +2,8 @@ import csv
 import json
 import signal
 
+import pytest
+
 from sc1_messages import Client
 from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_service.child import ChildNode
@@ -80,3 +82,13 @@ def test_it_ends_quietly_when_its_reader_leaves(node):
         replay("run", *PAPER, "--duration", "1m", *at(node, "unread"))
         process.wait(120)
         assert process.stderr.read() == ""
+
+
+@pytest.mark.slow
+def test_it_hears_an_inline_run():
+    flags = ("--inline", "--publish", "tcp://127.0.0.1:*", "--stamp", "--step", "1s", "--speed", 10)
+    with replay_process("run", *PAPER, *flags) as process:
+        address = process.stderr.readline().removeprefix("Publishing at ").removesuffix(".\n")
+        ended = replay("listen", "--receive", address, "--limit", 2, "--wait", "2m")
+    assert (ended.code, ended.out.count("  ok  ")) == (0, 2)
+    assert all(" sigma_h_all_m " in line and " waited " in line for line in ended.out.splitlines())

@@ -161,3 +161,49 @@ def test_its_own_node_ends_with_it(tmp_path, number, code):
     assert ended.code == code
     assert "Traceback" not in ended.err
     assert lines(out)[2]["t_gps_s"] == parse_time("2007-01-01T00:00:02")
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="needs Linux's /proc")
+@pytest.mark.parametrize(
+    "pace",
+    [("--speed", 0.01), pytest.param(("--duration", "999d"), marks=pytest.mark.slow)],
+    ids=["idle", "busy"],
+)
+def test_it_says_that_its_own_node_was_killed_without_waiting_for_it(tmp_path, pace):
+    out = tmp_path / "run.jsonl"
+    with replay_process("run", *PAPER, *pace, "--wait", "1d", "--out", out) as process:
+        wait_for_lines(out, 1)
+        (child,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        os.kill(int(child), signal.SIGKILL)
+        ended = finish(process)
+    assert (ended.code, ended.row("Answers").split(":")[0]) == (1, f"{len(lines(out)):,}")
+    assert ended.err.startswith("Error: The node that this command started was killed by signal 9")
+
+
+def test_explain_and_stamp_reach_the_results_and_the_summary(node, tmp_path):
+    ended = replay(
+        "run", *PAPER, "--duration", "2m", "--explain", "--stamp", *at(node), "--out", tmp_path / "r.jsonl"
+    )
+    for result in lines(tmp_path / "r.jsonl"):
+        assert len(result["sky"]) == len(result["visible"]) > 0
+        assert (result["settings"]["select"]["budget_ms"], result["sender"]) == (1000, None)
+        assert result["waited_us"] >= 0
+    assert ended.row("Waited for the node, µs").startswith("p50 ")
+    median_m = statistics.median(result["sigma_h_all_m"] for result in lines(tmp_path / "r.jsonl"))
+    assert ended.row("sigma_h_all_m (all in view)").startswith(f"median {median_m:.4g} m")
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--inline", "--send", "tcp://127.0.0.1:1"), "--inline needs no other node"),
+        (("--inline", "--bind"), "--inline needs no other node"),
+        (("--inline", "--keys", "keys"), "give --publish too"),
+        (("--publish", "tcp://127.0.0.1:*"), "--publish is for --inline"),
+        (("--inline", "--publish", "tcp://127.1:*"), "--insecure"),
+        (("--inline", "--publish", "5561"), "not an address"),
+    ],
+)
+def test_inline_refuses_flags_that_do_not_go_with_it(flags, words):
+    ended = replay("run", *PAPER, *flags)
+    assert (ended.code, words in ended.err) == (1, True)

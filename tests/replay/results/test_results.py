@@ -26,6 +26,13 @@ FULL = Result(
     gap=0.0,
     latency_us=51.5,
     round_trip_us=212.5,
+    sigma_h_all_m=0.1,
+    sky=((-1e-7, 1 / 3, 2.5), (359.5, -2.0, 1.0)),
+    settings={
+        "receiver": {"bias_groups": "GEJ,C", "horizon_noise": 8.0},
+        "=\x7f\u2028": {"count": 4, "range": None},
+    },
+    waited_us=12.5,
 )
 BARE = Result(status="a_later_status", detail="Why.", tag="12", deadline_met=False)
 both_formats = pytest.mark.parametrize("name", ["run.jsonl", "RUN.CSV"])
@@ -85,3 +92,13 @@ def test_summary_leaves_nil_sigmas_out_and_never_rounds_up_to_all_proven():
     assert rows["Proven optimal"] == "99.9 % (4,000 of 4,001)"
     assert rows["Over budget"] == "1 answer"
     assert next(summary.notes()) == "First a_later_status: Why."
+
+
+def test_new_columns_follow_those_of_0_1(tmp_path):
+    header = written(tmp_path / "run.csv", FULL).read_text().splitlines()[0]
+    assert header == (
+        "time_gps,v,stream,seq,t_gps_s,tag,status,detail,warnings,state_id,missed,ephemeris_count,criterion,"
+        "satellites,references,visible,sigma_h_m,sigma_h_full_m,sigma_h_isotropic_m,rdop,contribution_x,"
+        "contribution_y,contribution_z,baseline_x_m,baseline_y_m,baseline_z_m,perp_baseline_m,slant_range_m,"
+        "optimal,gap,held,latency_us,deadline_met,round_trip_us,sigma_h_all_m,sky,settings,waited_us"
+    )

@@ -1,5 +1,6 @@
 """A node that comes late, is killed, or is guarded by keys, as the replay commands meet it."""
 
+import os
 from contextlib import nullcontext
 
 import pytest
@@ -18,9 +19,9 @@ from support.replaying import (
     wait_for_lines,
 )
 
-# It spans two changes of the ephemerides, and takes two seconds at this speed.
+# It spans two changes of the ephemerides.
 RUN = ("run", *PAPER, "--count", 8, "--duration", "200m")
-PACED = ("--speed", 6000)
+SLOWLY = ("--speed", 60)
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +32,19 @@ def undisturbed(node, tmp_path_factory):
 
 
 def crash_during(command, out, *, connect):
-    """Start the command before its node, kill the node after 20 answers, and start it again."""
+    """Start the command before its node, kill the node after 20 answers, and start it again.
+
+    The results go through a pipe that holds far fewer than all, so the command cannot finish before the kill.
+    """
     send, receive = free_addresses()
+    os.mkfifo(pipe := out.with_name("pipe.jsonl"))
     node_flags = ["--epochs", send, "--publish", receive, *["--connect"] * connect]
-    flags = ["--send", send, "--receive", receive, "--wait", "100s", "--out", out, *["--bind"] * connect]
-    with replay_process(*command, *flags) as process:
-        with ChildNode(*node_flags) as first:
-            wait_for_lines(out, 20)
-            first.kill()
+    flags = ["--send", send, "--receive", receive, "--wait", "100s", "--out", pipe, *["--bind"] * connect]
+    with replay_process(*command, *flags) as process, ChildNode(*node_flags) as first, pipe.open() as results:
+        early = [results.readline() for _ in range(20)]
+        first.kill()
         with ChildNode(*node_flags):
+            out.write_text("".join([*early, *results]))
             ended = finish(process)
     assert ended.code == 0, ended
     assert ended.row("Node lost its state") == "1 time"
@@ -50,7 +55,7 @@ def crash_during(command, out, *, connect):
 @pytest.mark.parametrize("connect", [False, True], ids=["node binds", "node connects"])
 def test_a_late_node_and_its_sigkill_change_no_result(node, undisturbed, tmp_path, connect):
     out, recording = tmp_path / "run.jsonl", tmp_path / "run.sc1rec"
-    crash_during((*RUN, *PACED, "--record", recording), out, connect=connect)
+    crash_during((*RUN, "--record", recording), out, connect=connect)
     assert_same_answers(lines(out), undisturbed)
     # The recording holds the restart, and the answer that the new node made without a sky.
     checked = replay("play", recording, "--check", *at(node), "--out", out)
@@ -59,8 +64,8 @@ def test_a_late_node_and_its_sigkill_change_no_result(node, undisturbed, tmp_pat
 
 def test_a_sigkill_during_play_changes_no_result(node, undisturbed, tmp_path):
     out, recording = tmp_path / "play.jsonl", tmp_path / "run.sc1rec"
-    replay(*RUN, *PACED, *at(node), "--record", recording)
-    ended = crash_during(("play", recording, "--check", "--speed", 1), out, connect=False)
+    replay(*RUN, *at(node), "--record", recording)
+    ended = crash_during(("play", recording, "--check"), out, connect=False)
     assert ended.row("Check") == "201 equal, 0 different"
     assert_same_answers(lines(out), undisturbed)
 
@@ -73,8 +78,8 @@ def test_a_run_that_is_killed_and_started_again_inherits_nothing(node, undisturb
     with ChildNode(*own) if connect else nullcontext(node) as serving:
         flags = (*at(serving), *(("--bind", "--keys", tmp_path / "client") if connect else ()))
         other_day = ("--start", "2023-01-01", "--outage", "G01,E01", "--out", tmp_path / "killed.jsonl")
-        with replay_process(*RUN, *PACED, *flags, *other_day):
-            wait_for_lines(tmp_path / "killed.jsonl", 5)
+        with replay_process(*RUN, *SLOWLY, *flags, *other_day):
+            wait_for_lines(tmp_path / "killed.jsonl", 1)
         assert replay(*RUN, *flags, "--out", tmp_path / "run.jsonl").code == 0
     assert_same_answers(lines(tmp_path / "run.jsonl"), undisturbed)
 
@@ -107,9 +112,9 @@ def test_keys_admit_every_command_and_a_node_that_stays_away_ends_the_run(node, 
             assert (refused.code, "--keys" in refused.err) == (1, True)
 
         out = tmp_path / "cut.jsonl"
-        impatient = ("--speed", 600, "--wait", "2s", "--out", out)
+        impatient = (*SLOWLY, "--wait", "2s", "--out", out)
         with replay_process(*RUN, *at(guarded), *keys, *impatient) as process:
-            wait_for_lines(out, 2)
+            wait_for_lines(out, 1)
             guarded.kill()
             ended = finish(process)
     assert ended.code == 1

@@ -110,3 +110,13 @@ def test_dropping_everything_is_told(command, node):
 def test_an_outages_ends_may_be_open_relative_or_absolute(text, start_s, end_s):
     outage = parse_outage(text)
     assert [end.t_gps_s(START_GPS_S) - START_GPS_S for end in outage[1:]] == [start_s, end_s]
+
+
+def test_inline_meets_the_same_faults_with_the_same_answers(answers, command, tmp_path):
+    faults = (*EVERY_FAULT, "--outage", "G01,E01@5m..50m", "--seed", 2)
+    ended, expected = answers(*faults)
+    inline = replay(*command, "--inline", *faults, "--out", tmp_path / "inline.jsonl")
+    assert_same_answers(lines(tmp_path / "inline.jsonl"), expected)
+    assert all(
+        inline.row(label) == ended.row(label) for label in ("Injected", "Reported missed", "Sky in doubt")
+    )

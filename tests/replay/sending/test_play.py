@@ -6,12 +6,14 @@ import msgpack
 import pytest
 from msgspec import structs
 
-from sc1_messages import Link, Selection
+from sc1_messages import Client, Link, Selection
 from sc1_messages.codec import encode
 from sc1_messages.recording import Recorder, Recording
 from sc1_replay.sending.recordings.checking import Checker
 from sc1_replay.sources.scenario import Inputs, open_scenario
+from sc1_service import InlineClient
 from support.replaying import PAPER, assert_same_answers, at, lines, replay
+from support.skies import epoch, sky
 
 # sc1-replay run --formation helix --duration 5m --count 6 --budget-ms 1000 --outage G01@2m..4m --record FILE
 KEPT = Path(__file__).with_name("format_1.sc1rec")
@@ -76,6 +78,8 @@ def test_the_kept_recording_of_format_1_still_plays(node):
         ("visible", lambda was: was[1:]),
         ("baseline_m", lambda was: [was[0] + 0.01, *was[1:]]),
         ("rdop", lambda _: None),
+        ("sigma_h_all_m", lambda was: was * 1.01),
+        ("warnings", lambda _: ["Mind this."]),
         ("status", lambda _: "\x1b[2J"),
     ],
 )
@@ -186,6 +190,7 @@ def test_its_own_node_gets_the_recorded_defaults_and_another_is_told_of(node, tm
     path = rewritten(tmp_path / "rec", tmp_path / "defaults", as_defaults)
     own = replay("play", path, "--check", "--out", tmp_path / "own.jsonl")
     assert (own.code, {result["stream"] for result in lines(tmp_path / "own.jsonl")}) == (0, {"left"})
+    assert replay("play", path, "--check", "--inline").row("Check") == "3 equal, 0 different"
     other = replay("play", path, "--check", *at(node))
     assert (other.code, "--count 4 (recorded: 5)" in other.err) == (1, True)
 
@@ -240,3 +245,81 @@ def test_speed_is_a_multiple_of_the_recorded_pace(node, tmp_path):
     started_s = time.monotonic()
     assert replay("play", tmp_path / "rec", "--speed", 0.25, *at(node)).code == 0
     assert time.monotonic() - started_s >= 4 * (last_ns - first_ns) / 1e9
+
+
+def as_of_0_1(entry, message):
+    for key in ("sigma_h_all_m", "sky", "settings", "waited_us", "sender", "features", "max_budget_ms"):
+        message.pop(key, None)
+    if entry.is_status:
+        message["software"] = "0.1.0"
+        del message["defaults"]["receiver"]
+
+
+def test_check_passes_over_fields_warnings_and_settings_that_are_newer_than_the_recording(tmp_path):
+    # Release 0.1 did not warn of this baseline, let us say, and offered other remedies.
+    def older(entry, message):
+        as_of_0_1(entry, message)
+        if entry.is_selection:
+            message["warnings"] = []
+            message["detail"] = message["detail"] and message["detail"].split(": ")[0] + ": pray."
+
+    def with_a_warning(entry, message):
+        as_of_0_1(entry, message)
+        if entry.is_selection and message["seq"] == 0:
+            message["warnings"].append("One that is no longer given.")
+
+    def unwarned(entry, message):
+        if entry.is_selection:
+            message["warnings"] = []
+
+    with InlineClient(record=tmp_path / "rec") as client:
+        assert client.step_epoch(epoch(sky(8), deputy={"pos_ecef_m": [7e6, 0, 9e4]})).warnings
+        assert client.step_epoch(epoch(nonsense=1)).status == "rejected"
+    ended, lost, same_release = (
+        replay("play", rewritten(tmp_path / "rec", tmp_path / "old", change), "--check", "--inline")
+        for change in (older, with_a_warning, unwarned)
+    )
+    assert (ended.code, ended.err, ended.row("Check")) == (0, "", "2 equal, 0 different")
+    assert ended.row("New between the releases") == "detail, sigma_h_all_m, warnings; passed over"
+    assert lost.row("Check") == same_release.row("Check") == "1 equal, 1 different"
+
+
+def test_an_explained_sky_is_checked_and_one_that_was_not_recorded_is_not(recording, tmp_path):
+    def moved(entry, message):
+        if entry.is_selection and message["seq"] == 1:
+            message["sky"][0][1] += 0.01
+        if entry.is_selection and message["seq"] == 2:
+            message["settings"]["radar"]["look_deg"] += 1
+
+    files = ("--record", tmp_path / "rec", "--out", tmp_path / "out.jsonl")
+    assert (
+        replay("play", recording, "--check", "--inline", "--explain", *files).row("Check")
+        == "13 equal, 0 different"
+    )
+    assert all(result["sky"] for result in lines(tmp_path / "out.jsonl"))
+    ended = replay("play", rewritten(tmp_path / "rec", tmp_path / "moved", moved), "--check", "--inline")
+    assert ended.row("Check") == "11 equal, 2 different"
+    assert ("): sky is" in ended.out, "): settings is" in ended.out) == (True, True)
+
+
+def test_old_stamps_are_renewed(recording, node, tmp_path):
+    def stamp(entry, message):
+        if entry.is_epoch:
+            message["sent_unix_s"] = time.time() - 30
+
+    started_unix_s = time.time()
+    path = rewritten(recording, tmp_path / "stamped", stamp)
+    ended = replay("play", path, "--check", *at(node), "--record", tmp_path / "again")
+    assert ended.code == 0
+    stamps_unix_s = [msgpack.unpackb(payload)["sent_unix_s"] for payload in epochs_of(tmp_path / "again")]
+    assert (len(stamps_unix_s), min(stamps_unix_s) >= started_unix_s) == (13, True)
+
+
+def test_a_recording_of_a_shared_stream_is_checked_against_its_own_answers(node, tmp_path):
+    addresses = {"send": node.send, "receive": node.receive, "stream": "two-senders", "timeout_s": 240}
+    with Client(**addresses, record=tmp_path / "rec") as ours, Client(**addresses) as other:
+        for _ in range(4):
+            other.step_epoch(epoch(sky(6, seed=1)))
+            ours.step_epoch(epoch(sky(9)))
+    ended = replay("play", tmp_path / "rec", "--check", "--inline")
+    assert (ended.code, ended.row("Check")) == (0, "4 equal, 0 different")

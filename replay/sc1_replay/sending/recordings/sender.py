@@ -66,7 +66,7 @@ class LineSender(Lockstep[Line]):
         return None
 
     def _is_foreign(self, answer: Selection) -> bool:
-        if is_foreign := answer.sender != self._sender and answer.status != "rejected":
+        if is_foreign := answer.sender != self._sender:
             self._meet_foreign()
         return is_foreign
 
