@@ -7,12 +7,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from select import select
 from typing import Self
 
 from sc1_messages import Sc1Error
-from sc1_service.realtime import is_realtime, make_ordinary
+from sc1_service.realtime import Scheduling, is_realtime, make_ordinary
 
 FREE_PORT = "tcp://127.0.0.1:*"
 _GRACE_S = 5.0
@@ -25,15 +25,14 @@ class Child:
     def __init__(self, module: str, arguments: Sequence[str]) -> None:
         # In a process group of its own, so that Ctrl-C reaches the parent alone, which can then finish.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, *arguments],
+            [sys.executable, "-P", "-m", module, *arguments, *inherited_flags()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
         )
         self.pid = self._process.pid
         try:
-            if is_realtime():
-                make_ordinary(self.pid)
+            start_ordinary(self.pid)
             line = self._process.stdout.readline() if self._process.stdout else b""
             if not line:
                 raise Sc1Error(
@@ -79,8 +78,25 @@ class ChildNode(Child):
     """
 
     def __init__(self, *flags: object) -> None:
-        own = ["--child", "--epochs", FREE_PORT, "--publish", FREE_PORT, *["--realtime"] * is_realtime()]
-        super().__init__("sc1_service", [*own, *map(str, flags)])
+        super().__init__(
+            "sc1_service", ["--child", "--epochs", FREE_PORT, "--publish", FREE_PORT, *map(str, flags)]
+        )
+
+
+def inherited_flags() -> list[str]:
+    """In the parent: what a child needs to be real-time if this process is. Pinning passes on by itself."""
+    return ["--realtime"] * is_realtime()
+
+
+def start_ordinary(pid: int) -> None:
+    """In the parent, at once: a real-time child would load its modules flat out, with no guard yet."""
+    if is_realtime():
+        make_ordinary(pid)
+
+
+def inherited_scheduling() -> AbstractContextManager[None]:
+    """In a child that has no flags of its own."""
+    return Scheduling("--realtime" in sys.argv).applied()
 
 
 def announce(send: str, receive: str) -> None:

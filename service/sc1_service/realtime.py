@@ -90,7 +90,7 @@ def parse_cpus(cpu: int | str | Iterable[int] | None) -> tuple[int, ...]:
 
 
 def make_ordinary(pid: int) -> None:
-    """Take back what a new process has inherited: it would load its modules flat out, with no guard."""
+    """Take back the priority that a new process has inherited."""
     with suppress(ProcessLookupError):
         os.sched_setscheduler(pid, os.SCHED_OTHER, os.sched_param(0))
         os.setpriority(os.PRIO_PROCESS, pid, max(os.getpriority(os.PRIO_PROCESS, pid), 0))

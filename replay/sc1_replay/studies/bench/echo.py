@@ -6,7 +6,7 @@ import zmq
 
 from sc1_messages.sockets import SNDMORE, attach, new_socket
 from sc1_messages.topics import EPOCH_PREFIX, STATUS_TOPIC
-from sc1_service.child import FREE_PORT, Child, announce, follow_parent
+from sc1_service.child import FREE_PORT, Child, announce, follow_parent, inherited_scheduling
 from sc1_service.transport import WAIT_MS
 
 
@@ -36,4 +36,5 @@ def _serve(topic: bytes, answer: bytes, status: bytes) -> None:
 
 
 if __name__ == "__main__":
-    _serve(*map(bytes.fromhex, sys.argv[1:]))
+    with inherited_scheduling():
+        _serve(*map(bytes.fromhex, sys.argv[1:4]))

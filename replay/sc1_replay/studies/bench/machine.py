@@ -26,7 +26,7 @@ def describe_machine() -> str:
     )
 
 
-def resident_mb(pid: int) -> float | None:
-    """A process's resident memory, where the system tells it."""
-    field = _proc_field(f"/proc/{pid}/status", "VmRSS")
+def resident_mb(pid: int, *, peak: bool = False) -> float | None:
+    """A process's resident memory, now or at its peak, where the system tells it."""
+    field = _proc_field(f"/proc/{pid}/status", "VmHWM" if peak else "VmRSS")
     return None if field is None else int(field.split()[0]) * 1024 / 1e6

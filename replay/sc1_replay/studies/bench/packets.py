@@ -22,6 +22,7 @@ from sc1_replay.studies.bench import network
 from sc1_replay.studies.bench.udp_echo import LARGEST_PACKET, LOOPBACK, start_udp_echo
 from sc1_replay.studies.bench.workload import Spread, payloads_of
 from sc1_service import InlineLink
+from sc1_service.child import inherited_flags, start_ordinary
 
 _WAIT_S = 15
 # The command itself, as users run it, but for ending with this process.
@@ -114,7 +115,7 @@ def _bridge(settings: Settings, nav: Sequence[Path]) -> Iterator[int]:
     """The port of a bridge that is ready."""
     flags = [f"--listen=udp://{LOOPBACK}:0", *as_flags(settings), *(f"--nav={path}" for path in nav)]
     with subprocess.Popen(
-        [sys.executable, "-P", "-c", _BRIDGE, "bridge", "ccsds", *flags],
+        [sys.executable, "-P", "-c", _BRIDGE, "bridge", "ccsds", *flags, *inherited_flags()],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
@@ -122,6 +123,7 @@ def _bridge(settings: Settings, nav: Sequence[Path]) -> Iterator[int]:
         start_new_session=True,
     ) as process:
         try:
+            start_ordinary(process.pid)
             line = ""
             for line in process.stderr or ():
                 if ready := _READY.match(line):

@@ -12,7 +12,10 @@ from msgspec import structs
 
 from sc1_messages import Epoch, Selection, Settings
 from sc1_messages.errors import MissingExtra
-from sc1_messages.settings import MAX_BUDGET_MS
+from sc1_messages.limits import SYSTEMS
+from sc1_messages.settings import MAX_BUDGET_MS, system_groups
+from sc1_replay.common.frames import Floats
+from sc1_replay.common.orbit_frame import look_direction, to_orbit_frame_m, unit
 from sc1_replay.studies.bench import baselines
 from sc1_replay.studies.bench.baselines import Members, Problem
 from sc1_service import Selector
@@ -56,18 +59,34 @@ def _attempt(selector: Selector, answer: Selection) -> _Attempt:
 
 def _case(epochs: Sequence[Epoch], settings: Settings) -> _Case | None:
     """The last of these epochs, after the others and alone."""
-    selector, plan = Selector(settings), Plan(settings)
-    bare = [structs.replace(epoch, radar=None, select=None) for epoch in epochs]
+    selector = Selector(settings, explain=True)
+    bare = [structs.replace(epoch, radar=None, select=None, receiver=None) for epoch in epochs]
     answer = [selector.step(epoch) for epoch in bare][-1]
     if not answer.optimal:
         return None
     warm = _attempt(selector, answer)
     cold = _attempt(selector, selector.step(bare[-1], "cold"))
-    given, look_orbit = plan.values, plan.record["look_orbit"][0]
-    problem = baselines.pose(
-        selector.trace().los_orbit, given.count, look_orbit, given.criterion, given.max_rdop
+    return _Case(problem_of(bare[-1], answer, selector.trace().los_orbit, settings), warm, cold)
+
+
+def problem_of(epoch: Epoch, answer: Selection, los_orbit: Floats, settings: Settings) -> Problem:
+    """What the node solved for an explained answer. `settings` are whole."""
+    given = Plan(settings).values
+    group_of = dict(zip(SYSTEMS, system_groups(given.bias_groups), strict=True))
+    roll_rad = math.radians(given.antenna_roll_deg)
+    boresight_orbit = np.array([0, -math.sin(roll_rad), math.cos(roll_rad)])
+    if (boresight_ecef := epoch.chief.boresight_ecef) is not None:
+        boresight_orbit = to_orbit_frame_m(epoch, epoch.chief.pos_ecef_m + unit(np.array(boresight_ecef)))
+    return baselines.pose(
+        los_orbit,
+        given.count,
+        look_direction(math.radians(given.look_deg), math.radians(given.dihedral_deg)),
+        given.criterion,
+        given.max_rdop,
+        variance=[noise**2 for _, _, noise in answer.sky],
+        group=[group_of[name[0]] for name in answer.visible],
+        boresight_orbit=boresight_orbit,
     )
-    return _Case(problem, warm, cold)
 
 
 def _timed(search: Callable[[Problem], Members], cases: Sequence[_Case]) -> list[_Attempt]:
@@ -100,8 +119,13 @@ def _judged(
     )
 
 
+def _choices(problem: Problem) -> int:
+    parts = map(problem.among, baselines.pools(problem))
+    return sum(math.comb(len(part.los_orbit), part.size) * part.size for part in parts)
+
+
 def _exhaustive(count: int, cases: Sequence[_Case]) -> Peer:
-    choices = max(math.comb(len(problem.los_orbit), problem.size) * problem.size for problem, _, _ in cases)
+    choices = max(_choices(case.problem) for case in cases)
     if choices > MOST_EXHAUSTIVE_CHOICES:
         return Peer("exhaustive", count, note=f"not run: {choices:.1e} choices")
     return _judged("exhaustive", count, cases, _timed(baselines.exhaustive, cases))
@@ -134,7 +158,7 @@ def compare(epochs: Sequence[Epoch], settings: Settings, count: int, skies: int,
     )
     if not (cases := [case for case in found if case]):
         return [Peer("all", count, note="not run: no sky has a proven set")]
-    smallest = cases[0].problem._replace(los_orbit=cases[0].problem.los_orbit[:5], size=4)
+    smallest = cases[0].problem.among(cases[0].warm.members[:5])
     for search in (baselines.exhaustive, baselines.greedy_removal):
         search(smallest)  # compiles it
     return [

@@ -10,7 +10,7 @@ import numpy as np
 
 from sc1_messages.errors import MissingExtra
 from sc1_replay.common.frames import Floats
-from sc1_replay.studies.bench.baselines import Members, Problem, objective
+from sc1_replay.studies.bench.baselines import Members, Problem, objective, pools
 
 try:
     from pyscipopt import Model, quicksum
@@ -21,27 +21,34 @@ except ImportError:
 def solve(problem: Problem, limit_s: float) -> tuple[Members, bool]:
     """The best set found, and whether SCIP finished. The RDOP limit is checked, but not modelled."""
     deadline_s = time.perf_counter() + limit_s
-    los = problem.los_orbit
-    strengths, axes = np.linalg.eigh(problem.weights)
-    target = (axes * np.sqrt(np.abs(strengths)))[:, strengths > 1e-12]
-    if problem.centred:
-        rows, padded = (
-            np.column_stack([los, np.ones(len(los))]),
-            np.vstack([target, np.zeros(target.shape[1])]),
+    best, lowest = pools(problem)[0][: problem.size], math.inf
+    for pool, rows, goal, reference in _programs(problem):
+        members, finished = _solve_one(
+            rows, goal, min(problem.size, len(pool)), reference, lowest, deadline_s
         )
-        programs = [(rows, padded, None)]
-    else:
-        # Each gets the best value so far as its limit, so the promising ones go first.
-        spread = [np.trace(problem.weights @ np.linalg.pinv((los - a).T @ (los - a))) for a in los]
-        programs = [(los - los[reference], target, reference) for reference in np.argsort(spread)]
-    best, lowest = np.arange(problem.size), math.inf
-    for rows, goal, reference in programs:
-        members, finished = _solve_one(rows, goal, problem.size, reference, lowest, deadline_s)
-        if members is not None and (value := objective(problem, members)) < lowest:
-            best, lowest = members, value
+        if members is not None and (value := objective(problem, pool[members])) < lowest:
+            best, lowest = pool[members], value
         if not finished:
             return best, False
     return best, True
+
+
+def _programs(problem: Problem) -> list[tuple[Members, Floats, Floats, int | None]]:
+    """For each: its candidates, their rows g, K, and the reference's place among them."""
+    strengths, axes = np.linalg.eigh(problem.weights)
+    target = (axes * np.sqrt(np.abs(strengths)))[:, strengths > 1e-12]
+    if problem.centred:
+        biases = np.eye(problem.group.max() + 1)[problem.group]
+        rows = np.hstack([problem.los_orbit, biases]) / np.sqrt(problem.variance)[:, None]
+        return [(pools(problem)[0], rows, np.pad(target, ((0, biases.shape[1]), (0, 0))), None)]
+    programs: list[tuple[Members, Floats, Floats, int | None]] = []
+    for pool in pools(problem):
+        los, variance = problem.los_orbit[pool], problem.variance[pool]
+        for reference in range(len(pool)):
+            rows = (los - los[reference]) * np.sqrt(2 / (variance + variance[reference]))[:, None]
+            programs.append((pool, rows, target, reference))
+    # Each gets the best value so far as its limit, so the promising ones go first.
+    return sorted(programs, key=lambda each: np.trace(problem.weights @ np.linalg.pinv(each[1].T @ each[1])))
 
 
 def _solve_one(

@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from time import perf_counter_ns
 
+from sc1_messages import Settings
 from sc1_messages.codec import decode_epoch, encode
 from sc1_messages.limits import DEFAULT_STREAM
 from sc1_replay.studies.bench.workload import Spread
 from sc1_service import Selector
 
 
-def stage_times_us(payloads: Sequence[bytes]) -> dict[str, Spread]:
-    selector = Selector()
+def stage_times_us(payloads: Sequence[bytes], defaults: Settings | None = None) -> dict[str, Spread]:
+    selector = Selector(defaults)
     times_us: dict[str, list[float]] = defaultdict(list)
     for payload in payloads:
         started_ns = perf_counter_ns()

@@ -3,7 +3,7 @@
 import socket
 import sys
 
-from sc1_service.child import Child, announce, follow_parent
+from sc1_service.child import Child, announce, follow_parent, inherited_scheduling
 
 LOOPBACK = "127.0.0.1"
 LARGEST_PACKET = 2048
@@ -24,4 +24,5 @@ def _serve(answer: bytes) -> None:
 
 
 if __name__ == "__main__":
-    _serve(bytes.fromhex(sys.argv[1]))
+    with inherited_scheduling():
+        _serve(bytes.fromhex(sys.argv[1]))

@@ -1,6 +1,6 @@
 """The messages of a benchmark, made beforehand so that making them is not timed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,12 +24,21 @@ def payloads_of(epochs: Iterable[Epoch]) -> list[bytes]:
     return payloads
 
 
-class Spread(NamedTuple):
+class _Percentiles(NamedTuple):
     p50: float
     p99: float
     p999: float
     max: float
 
+
+class Spread(_Percentiles):
+    """One that `of` made also keeps its `samples`."""
+
+    samples: Sequence[float] = ()
+
     @classmethod
     def of(cls, values: Iterable[float]) -> Self:
-        return cls(*np.percentile(np.fromiter(values, float), [50, 99, 99.9, 100], method="higher").tolist())
+        samples = list(values)
+        spread = cls(*np.percentile(np.array(samples, float), [50, 99, 99.9, 100], method="higher").tolist())
+        spread.samples = samples
+        return spread
