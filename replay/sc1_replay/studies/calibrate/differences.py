@@ -202,5 +202,5 @@ def _range_baseline_m(pair: Pair, satellites: Motion, first_ecef_m: Floats) -> F
             break
     raise NotFixed(
         "the differences of the pseudoranges fit no fixed baseline",
-        "Give --chief and --deputy for receivers that move, and files with more than GLONASS",
+        "Give --chief and --deputy for receivers that move, or keep both antennas still",
     )

@@ -73,7 +73,7 @@ def remarks(
     span_s = float(np.ptp(pair.t_gps_s[present.any(axis=1)]))
     if span_s < _SHORT_S:
         yield (
-            f"{span_s / 60:.2g} minutes show the biases, but the noise and the test of σ_h only roughly, and "
+            f"These {span_s:,.0f} s show the biases, but the noise and the test of σ_h only roughly, and "
             "rather too well: errors last for minutes. Observe for an hour or more."
         )
     if (lowest_deg := float(differences.elevation_deg[0][present].min())) > _HIGH_MASK_DEG:

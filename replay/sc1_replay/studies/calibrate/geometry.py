@@ -125,7 +125,7 @@ def orbit_axes(chief: Motion) -> Floats:
 
 
 def _troposphere_m(antenna_ecef_m: Floats, los_ecef: Floats) -> Floats:
-    """A standard atmosphere, with the mapping of RTCA DO-229, A.4.2.4.
+    """A standard atmosphere, with Niell's (1996) hydrostatic mapping for middle latitudes.
 
     Only its difference between the antennas counts: 2 mm for 7 m of height, and centimetres near the horizon
     for a kilometre of distance.
@@ -133,4 +133,5 @@ def _troposphere_m(antenna_ecef_m: Floats, los_ecef: Floats) -> Floats:
     height_m = np.clip(erfa.gc2gd(_WGS84, antenna_ecef_m)[2], -500.0, 50e3)
     zenith_m = 2.3 * np.exp(-height_m / 8400.0) + 0.1 * np.exp(-height_m / 2000.0)
     sine = np.maximum(los_ecef @ enu_axes(antenna_ecef_m)[2], 0.0)
-    return np.asarray(zenith_m * 1.001 / np.sqrt(0.002001 + sine**2))
+    a, b, c = 1.24654e-3, 2.92884e-3, 63.7218e-3
+    return np.asarray(zenith_m * (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c))))

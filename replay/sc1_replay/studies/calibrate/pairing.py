@@ -85,8 +85,11 @@ def pair_up(first: CarrierPhase, second: CarrierPhase, band: str, notes: list[st
             signals[system], carriers_mhz[system] = types, _CARRIERS_MHZ[band][system + types[0][1]]
             names += [f"{system}{number:02d}" for number in numbers]
             tables.append(table[..., numbers])
-    if not names:
-        raise InputError(f"The two receivers track no satellite together on {band}: choose another --band.")
+    if not set(signals) - {"R"}:
+        raise InputError(
+            f"The two receivers share no satellite of GPS, Galileo, BeiDou or QZSS on {band}: "
+            "choose another --band, or record one of those systems."
+        )
     phase_cycles, range_m = np.concatenate(tables, axis=-1)
     channels = np.zeros(len(names))
     known = first.glonass_channels | second.glonass_channels
