@@ -141,7 +141,8 @@ def turns(epochs, budget_ms=10):
 
 def flood(epochs, cap_mb=250):
     frame = zmq.Frame(encode(structs.replace(epochs[0], ext={"x": bytes(MAX_FRAME_BYTES - 100_000)})))
-    for flags in ((), ("--shed",), ("--epochs", f"ipc://@sc1-flood-{os.getpid()}")):
+    ipc = ("--epochs", f"ipc://@sc1-flood-{os.getpid()}")
+    for label, flags in (("", ()), (", --shed", ("--shed",)), (", ipc", ipc)):
         with ChildNode(*flags) as node, Link(node.send, node.receive, timeout_s=30) as link:
             mapped = int(Path(f"/proc/{node.pid}/statm").read_text().split()[0]) * resource.getpagesize()
             resource.prlimit(node.pid, resource.RLIMIT_AS, (mapped + cap_mb * 10**6,) * 2)
@@ -152,7 +153,7 @@ def flood(epochs, cap_mb=250):
                     flooder.send_multipart([b"epoch/flood/", frame], copy=False)
                     time.sleep(0.002)
             status = decode_selection(ask(link, encode(epochs[0]))).status
-            what = f"Peak in a 5 s flood of 8 MiB frames, capped{' over ipc' if flags[1:] else ' '.join(('', *flags))}"
+            what = f"Peak in a 5 s flood of 8 MiB frames, under a cap{label}"
             show(what, f"{resident_mb(node.pid, peak=True):.0f} MB, then {status}", "under 400 MB, and alive")
 
 
