@@ -1,11 +1,13 @@
 """The packet codec, held to the manual's offsets and to other people's libraries."""
 
 import math
+import re
 import struct
 from contextlib import suppress
 from functools import reduce
 from itertools import pairwise
 from operator import xor
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -336,3 +338,19 @@ def test_a_splitter_holds_one_packet_at_most():
 def test_answers_are_split_for_the_other_end():
     answer = PacketCodec().encode_answer(ANSWER)
     assert Splitter(Framing(), of_answers=True).feed(b"\0\1\xc0\0\xff" + answer * 2) == [answer] * 2
+
+
+@pytest.mark.parametrize("body", [table.EPOCH, table.ANSWER, table.RECORD], ids=lambda body: body.name)
+def test_the_manual_has_the_tables_rows(body):
+    page = (Path(__file__).parents[2] / "docs/packets.md").read_text()
+    section = page.split(f"### {body.name.title()}: {body.size} bytes")[1].split("\n#")[0]
+    types = dict(zip("BHIQfd", ("u8", "u16", "u32", "mask", "f32", "f64"), strict=True))
+    expected = [
+        (
+            str(offset),
+            f"{field.count} " * (field.count > 1 and field.code != "Q") + types[field.code],
+            field.name,
+        )
+        for offset, field in body.offsets()
+    ]
+    assert re.findall(r"^\| (\d+) \| ([\w ]+) \| `(\w+)`", section, re.MULTILINE) == expected
