@@ -43,11 +43,11 @@ def watch(
 
     duration_s = math.inf if duration is None else parsed("--duration", parse_duration_s, duration)
     connection = Connection(receive=receive, stream=stream, keys=keys, insecure=insecure)
-    os.nice(_NICENESS)  # the bench that it watches comes first
     board, stop = Board(receive), threading.Event()
     timer = threading.Timer(min(duration_s, threading.TIMEOUT_MAX), stop.set)
     timer.daemon = True
     with Interruption(), serving(board, port) as url:
         say(f"Watching {receive}. Open {url} in a browser; Ctrl-C ends it.")
+        os.nice(_NICENESS)  # the bench that it watches comes first
         timer.start()
         follow(connection, board, stop)

@@ -1,7 +1,8 @@
 """From a node's publisher to a board. It only subscribes, so it can hold nobody up."""
 
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from threading import Event
 
@@ -24,24 +25,30 @@ def follow(connection: Connection, board: Board, stop: Event) -> None:
             serves = link.status.serves
             if connection.stream is not None and serves is not None and connection.stream not in serves:
                 raise InputError(f"The node serves only {', '.join(serves)}: give one of those as --stream.")
+            is_idle = False
             while not stop.is_set():
-                if _take_batch(link, board):
+                with _noting_faults(board):
+                    board.add_status(link.status)
+                if is_idle:
                     board.check_silence()
                     time.sleep(_PAUSE_S)
+                is_idle = _take_batch(link, board)
 
 
 def _take_batch(link: Link, board: Board) -> bool:
     """Whether it took all that waited."""
     end_s = time.monotonic() + _BATCH_S
-    try:
-        board.add_status(link.status)
-    except InvalidMessage as error:
-        board.warn(str(error))
     while (payload := link.receive(0)) is not None:
-        try:
+        with _noting_faults(board):
             board.add(decode_selection(payload))
-        except InvalidMessage as error:
-            board.warn(str(error))
         if time.monotonic() > end_s:
             return False
     return True
+
+
+@contextmanager
+def _noting_faults(board: Board) -> Iterator[None]:
+    try:
+        yield
+    except InvalidMessage as error:
+        board.warn(str(error))

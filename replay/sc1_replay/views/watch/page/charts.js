@@ -13,8 +13,9 @@ const SATELLITE = /^[A-Z][0-9]{2}$/;
 const CONFIG = { displayModeBar: false, responsive: true };
 const FONT = { family: "system-ui, sans-serif", size: 12, color: BLACK };
 const GRID = "#e4e4e4";
-const PANEL_PX = { sigma: 170, latency: 100, row: 11, gap: 30, top: 26, bottom: 40 };
+const PANEL_PX = { sigma: 170, latency: 100, row: 11, gap: 30, labels: 40, top: 26, bottom: 6 };
 const TICKS = 6;
+const NAME_DEG = 18; // about the width of a name in the sky
 
 export function drawSky(element, answer) {
   const role = (name) => (answer.references.includes(name) ? 3 : answer.satellites.includes(name) ? 2 : 1);
@@ -27,7 +28,7 @@ export function drawSky(element, answer) {
     const own = satellites.filter(({ name }) => role(name) === number);
     const { name, colour, symbol, size } = ROLES[number];
     return {
-      type: "scatterpolar", mode: "markers+text", name, cliponaxis: false, textposition: "top center",
+      type: "scatterpolar", mode: "markers+text", name, cliponaxis: false, textposition: own.map((satellite) => freeSide(satellite, satellites)),
       r: own.map(({ r }) => r), theta: own.map(({ azimuthDeg }) => azimuthDeg), text: own.map(({ name }) => name),
       textfont: number > 1 ? { size: 11, weight: "bold" } : { size: 10, color: GREY },
       marker: { color: colour, symbol, size, line: { color: BLACK, width: 0.6 } },
@@ -48,6 +49,18 @@ export function drawSky(element, answer) {
   };
   const look = lookTraces(answer.settings?.radar ?? {}, rimDeg);
   return Plotly.react(element, [...look, ...traces], layout, { ...CONFIG, staticPlot: true });
+}
+
+// A name goes above its marker, unless the nearest neighbour is above it.
+function freeSide(satellite, satellites) {
+  const place = ({ r, azimuthDeg }) => [Math.sin, Math.cos].map((part) => r * part((azimuthDeg * Math.PI) / 180));
+  const [x, y] = place(satellite);
+  const near = satellites
+    .filter((other) => other !== satellite)
+    .map((other) => [place(other)[0] - x, place(other)[1] - y])
+    .filter(([dx, dy]) => Math.hypot(dx, dy) < NAME_DEG)
+    .sort((one, other) => Math.hypot(...one) - Math.hypot(...other));
+  return near.length && near[0][1] > 0 ? "bottom center" : "top center";
 }
 
 function lookTraces({ look_deg: lookDeg, dihedral_deg: dihedralDeg }, rimDeg) {
@@ -96,10 +109,10 @@ export function drawTimeline(element, history) {
 }
 
 function timelineLayout(times, rows) {
-  const { sigma, latency, row, gap, top, bottom } = PANEL_PX;
+  const { sigma, latency, row, gap, labels, top, bottom } = PANEL_PX;
   const usage = Math.max(rows * row, 60);
-  const total = latency + usage + sigma + 2 * gap;
-  const [low, middle, high] = [[0, latency], [latency + gap, latency + gap + usage], [total - sigma, total]]
+  const total = latency + usage + sigma + 2 * gap + labels;
+  const [low, middle, high] = [[0, usage], [total - sigma - gap - latency, total - sigma - gap], [total - sigma, total]]
     .map((ends) => ends.map((px) => px / total));
   const axis = (domain, text) => ({ domain, title: { text, font: { size: 12 } }, gridcolor: GRID, fixedrange: true, zeroline: false });
   const logAxis = (domain, text) => ({ ...axis(domain, text), type: "log", minorloglabels: "complete", tickformat: ",~r", nticks: 6 });
@@ -113,9 +126,9 @@ function timelineLayout(times, rows) {
       ...axis([0, 1], "GPS time"), range: [-0.5, times.length - 0.5],
       tickvals: ticks, ticktext: ticks.map((index) => times[index].slice(11, digits)),
     },
-    yaxis: logAxis(low, "Latency (µs)"),
-    yaxis2: { ...axis(middle, "In use"), type: "category", autorange: "reversed", dtick: 1, showgrid: false, tickfont: { size: 9 } },
+    yaxis: logAxis(middle, "Latency (µs)"),
+    yaxis2: { ...axis(low, "In use"), type: "category", autorange: "reversed", dtick: 1, showgrid: false, tickfont: { size: 9 } },
     yaxis3: logAxis(high, "σ_h (m)"),
-    legend: legend(high), legend2: legend(middle), legend3: legend(low),
+    legend: legend(high), legend2: legend(low), legend3: legend(middle),
   };
 }

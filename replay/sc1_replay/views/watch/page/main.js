@@ -86,9 +86,10 @@ function describe(answer) {
 
 function showEvents(events) {
   const rows = events.map((event) => {
-    const cells = [clockTime(event.last_unix_s), clockTime(event.first_unix_s), whole(event.count), event.kind, event.stream ?? "", event.text];
+    const repeats = event.count > 1 && `${whole(event.count)} times since ${clockTime(event.first_unix_s)}`;
+    const about = [clockTime(event.last_unix_s), event.kind, event.stream, repeats].filter(Boolean).join(" · ");
     const isFresh = Date.now() / 1000 - event.last_unix_s < FRESH_S;
-    return element("tr", isFresh ? "fresh" : "", ...cells.map((cell) => element("td", "", cell)));
+    return element("li", isFresh ? "fresh" : "", element("small", "", about), event.text);
   });
   fill("events", rows);
 }
@@ -101,7 +102,7 @@ async function showStream(stream) {
   byId("choice").textContent = describe(latest);
   byId("slices").textContent = size > 1 ? `each point spans ${whole(size)} answers, from lowest to highest` : "";
   const needsExplain = latest.visible.length > 0 && !latest.sky.length;
-  byId("sky-note").textContent = "The sky needs --explain: give it to sc1-node or to the sender, or set explain in the epochs.";
+  byId("sky-note").textContent = "The sky needs --explain: give it to sc1-node, or to the run or bridge that sends.";
   byId("sky-note").hidden = !needsExplain;
   await drawSky(byId("sky"), latest);
   await drawTimeline(byId("timeline"), history);
