@@ -35,7 +35,7 @@ def paper(
     with waiting("Running the simulations"):
         study = run_study(open_paper_scenario(inputs), seed, receiver)
         claims = judge(study)
-        write_page(study, claims, inputs.nav, out)
+        write_page(study, claims, nav or (), out)
     for note in study.notes:
         notify(f"Warning: {note}")
     for claim in claims:

@@ -30,7 +30,8 @@ def noise_scales(epoch: Epoch, names: Sequence[str], receiver: Receiver | None =
         elevations_deg = np.degrees(np.arcsin((unit(satellites_m - place_m) @ boresight).clip(0, 1)))
         scales.append(1 + excess * np.exp(-elevations_deg / decay_deg))
     factors = epoch.noise_factors or {}
-    return np.array(scales) * [factors.get(name, 1.0) for name in names]
+    scaled: Floats = np.array(scales) * [factors.get(name, 1.0) for name in names]
+    return scaled
 
 
 def leaders(names: Sequence[str], receiver: Receiver | None = None) -> list[int]:
@@ -47,4 +48,5 @@ def references_first(satellites: Sequence[str], references: Sequence[str]) -> li
 def differencing(firsts: Sequence[int]) -> Floats:
     """The matrix that takes from each satellite's value that of its group's first, which has no row."""
     identity = np.eye(len(firsts))
-    return (identity - identity[list(firsts)])[np.arange(len(firsts)) != firsts]
+    rows: Floats = (identity - identity[list(firsts)])[np.arange(len(firsts)) != firsts]
+    return rows

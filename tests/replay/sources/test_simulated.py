@@ -1,5 +1,6 @@
 import csv
 import math
+import signal
 
 import georinex
 import numpy as np
@@ -13,6 +14,7 @@ from sc1_replay.common.timescales import WEEK_S, parse_time
 from sc1_replay.sources.simulated import PAPER_START_GPS_S, SimulatedFormation, SimulatedSky
 from sc1_replay.sources.simulated.export import write_simulation
 from sc1_service.orbits import positions_ecef_m
+from support.replaying import finish, replay_process, wait_until
 
 SPIN_RADPS = np.array([0, 0, 7.2921151467e-5])
 # Across the end of a GPS week, where the node's reference meridian jumps.
@@ -149,3 +151,16 @@ def test_simulating_into_a_folder_with_orbits_replaces_nothing_unless_told(tmp_p
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"deputy.csv": "mine"}
     write_simulation(tmp_path, SimulatedFormation("paper"), [PAPER_START_GPS_S], replace=True)
     assert (tmp_path / "deputy.csv").read_text().startswith("time_gps,")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_simulate_leaves_the_folder_as_it_was(tmp_path, number):
+    (tmp_path / "chief.csv").write_text("older")
+    with replay_process(
+        "simulate", "--out", tmp_path, "--duration", "1d", "--step", "1ms", "--force"
+    ) as process:
+        wait_until(lambda: list(tmp_path.glob(".*chief.csv")))
+        process.send_signal(number)
+        ended = finish(process)
+    assert (ended.code, ended.err) == (128 + number, "Stopped; no partial file is left.\n")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("chief.csv", "older")]

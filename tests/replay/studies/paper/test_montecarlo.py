@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-from sc1_messages import Radar, Select
+from sc1_messages import PRESETS, Radar, Receiver, Select
 from sc1_replay.common.orbit_frame import look_direction, unit
 from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_replay.studies.offline import answer_all
@@ -43,6 +44,38 @@ def test_the_physical_sigma_is_the_scatter(epochs, criterion, minute, count, loo
     found = scatter(scene, Noise.PHYSICAL)
     assert found.unsolved == 0
     assert found.rms_m == pytest.approx(answer.sigma_h_full_m, rel=FOUR_STANDARD_ERRORS)
+
+
+@pytest.mark.parametrize(
+    ("criterion", "receiver", "is_tilted", "references"),
+    [
+        ("full", PRESETS["mixed"].receiver, False, 2),
+        (
+            "full",
+            Receiver(horizon_noise=15, noise_decay_deg=25, bias_groups="G", antenna_roll_deg=30),
+            False,
+            2,
+        ),
+        ("full", PRESETS["mixed"].receiver, True, 2),
+        ("sc1", PRESETS["mixed"].receiver, False, 1),
+        ("sc2", PRESETS["matched"].receiver, True, 1),
+    ],
+)
+def test_so_it_is_with_unequal_noise_and_a_bias_for_each_group(
+    epochs, criterion, receiver, is_tilted, references
+):
+    epoch = epochs[10]
+    if is_tilted:
+        tilted = tuple(unit(np.array(epoch.deputy.pos_ecef_m)) + np.array([0.3, -0.2, 0.1]))
+        factors = {record.sv: 0.5 + number % 3 for number, record in enumerate(epoch.ephemerides)}
+        deputy = replace(epoch.deputy, boresight_ecef=tuple(map(float, tilted)))
+        epoch = replace(epoch, deputy=deputy, noise_factors=factors)
+    (answer,) = answer_all([epoch], BASE.overridden(None, Select(count=10, criterion=criterion), receiver))
+    assert len(answer.references) == references
+    scene = scene_of(epoch, answer.satellites, answer.references, 30, 90, answer.slant_range_m, receiver)
+    assert scatter(scene, Noise.PHYSICAL).rms_m == pytest.approx(answer.sigma_h_full_m, rel=0.02)
+    ideal = scene._replace(noise_scales=np.ones_like(scene.noise_scales))
+    assert scatter(ideal, Noise.PHYSICAL).rms_m != pytest.approx(answer.sigma_h_full_m, rel=0.04)
 
 
 def test_a_real_formation_under_a_real_sky(real_data):

@@ -56,6 +56,18 @@ def test_over_an_orbit_only_the_physical_sigma_scatters_like_sampling_error(stud
 def test_verdicts_follow_the_figures(study):
     assert verdict(study, "sigma_h_full_m gives") is True
     assert verdict(study, "Eq. 13 gives the true") is False
+    assert verdict(study, "the settings describe (mixed)") is True
+    assert max(len(check.answer.references) for check in study.receiver_checks[-1].checks) == 2
+    unweighted = [
+        replace(
+            run,
+            checks=tuple(
+                c._replace(scatters={Noise.PHYSICAL: c.scatters[Noise.UNWEIGHTED]}) for c in run.checks
+            ),
+        )
+        for run in study.receiver_checks
+    ]
+    assert verdict(replace(study, receiver_checks=unweighted), "the settings describe") is False
     swapped = replace(study.criteria, sc1=study.criteria.sc2, sc2=study.criteria.sc1)
     spoiled = replace(study, criteria=swapped, counts=study.counts[::-1], shares=study.shares[::-1])
     for words in ("By eq. 13, SC1's set", "several metres", "shrinks", "x has no share"):
@@ -103,6 +115,7 @@ def test_a_sky_without_a_constellation_is_refused(real_data, tmp_path):
         (("--nav", "missing.rnx"), "missing.rnx"),
         (("--start", "noon"), "--start"),
         (("--seed", "-1"), "--seed"),
+        (("--horizon-noise", "0"), "--horizon-noise"),
     ],
 )
 def test_mistakes_are_named(flags, words, tmp_path, monkeypatch):

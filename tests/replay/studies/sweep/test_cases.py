@@ -2,6 +2,7 @@ import csv
 
 import pytest
 
+from sc1_replay.common.errors import InputError
 from sc1_replay.studies.sweep.cases import make_cases, values_of, varied
 from sc1_replay.studies.sweep.evaluation import Outcome, failure
 from sc1_replay.studies.sweep.plot import sweep_chart
@@ -16,6 +17,8 @@ from sc1_replay.studies.sweep.table import Table
         ("switch_gain", ["0.1:0.3:0.1"], [0.1, 0.2, 0.3]),
         ("mask_deg", ["5:-5:-5, 20"], [5, 0, -5, 20]),
         ("systems", ["G,GE,EG"], ["G", "GE"]),
+        ("bias_groups", ["GEJ,C", "G,E"], ["GEJ,C", "G,E"]),
+        ("horizon_noise", ["1,8"], [1, 8]),
     ],
 )
 def test_lists_and_ranges(key, texts, expected):
@@ -29,6 +32,50 @@ def test_a_detail_is_no_formula_and_reads_back(tmp_path):
     (row,) = csv.DictReader(path.read_text().splitlines())
     assert (row["detail"], row["mask_deg"]) == ('\'=1+1, "so"', "-5.0")
     assert Table(path, "in-1").outcomes == {case: outcome}
+
+
+RELEASED = (
+    "look_deg,dihedral_deg,terrain_height_m,slant_range_m,count,criterion,sigma_dd_m,mask_deg,systems,max_rdop,"
+    "switch_gain,budget_ms,status,epochs,solved,optimal,sigma_h_median_m,sigma_h_p95_m,sigma_h_geomean_m,"
+    "sigma_h_full_median_m,sigma_h_full_p95_m,sigma_h_full_geomean_m,rdop_median,visible_mean,chosen_mean,"
+    "entries,reference_changes,detail,warning,inputs\r\n"
+    "30.0,90.0,0.0,,6,sc1,0.01,0.0,GRECJ,100.0,0.0,1000.0,ok,11,11,11,1.5,2.5,3.5,4.5,5.5,6.5,1.25,18.5,6.0,"
+    "49,9,,,in-1\r\n"
+)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        RELEASED.encode(),
+        RELEASED.rstrip().encode("utf-16"),
+        RELEASED.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
+    ],
+)
+def test_a_table_of_release_0_1_resumes_and_its_columns_keep_their_places(tmp_path, saved):
+    (path := tmp_path / "sweep.csv").write_bytes(saved)
+    old, new = make_cases({"count": ["6"], "receiver": ["ideal,mixed"]})
+    table = Table(path, "in-1")
+    assert (table.is_done(old), table.is_done(new)) == (True, False)
+    table.add(new, Outcome(status="ok"))
+    header, row, _ = path.read_text().splitlines()
+    assert RELEASED.split() == [header[: header.index(",horizon")], row[: row.index(",1.0,10.0,GRECJ")]]
+    assert row.endswith(",ideal,,0.1")
+    assert Table(path, "in-1").outcomes == table.outcomes
+
+
+def test_an_old_table_of_a_corrected_sky_is_refused_with_that_reason(tmp_path):
+    (path := tmp_path / "sweep.csv").write_text(RELEASED)
+    with pytest.raises(InputError, match=r"from release 0\.1, .* a sky that is now corrected"):
+        Table(path, "in-2", reads_files=True)
+    with pytest.raises(InputError, match="holds a sweep over other files or times: choose"):
+        Table(path, "in-2")
+
+
+def test_a_column_of_the_users_own_is_not_lost(tmp_path):
+    (path := tmp_path / "sweep.csv").write_text(RELEASED.replace("\r\n", ",notes\n"))
+    with pytest.raises(InputError, match="has a column 'notes'"):
+        Table(path, "in-1")
 
 
 def test_the_plot_has_each_case_at_its_place():

@@ -8,17 +8,45 @@ from pathlib import Path
 
 import pytest
 
+from sc1_replay.common.errors import InputError
 from sc1_replay.studies.sweep import cluster
-from support.replaying import PAPER, at, finish, free_addresses, lines, replay, replay_process, wait_for_lines
+from sc1_replay.studies.sweep.cases import make_cases
+from sc1_replay.studies.sweep.evaluation import Workload
+from support.replaying import (
+    PAPER,
+    at,
+    finish,
+    free_addresses,
+    lines,
+    replay,
+    replay_process,
+    wait_for_lines,
+    wait_until,
+)
 
 SWEEP = ("sweep", "--formation", "paper", "--duration", "20m")
 LISTS = ("--count", "4,6", "--criterion", "sc1,full", "--look", "25:35:10")
-LONG = ("sweep", "--formation", "paper", "--step", "5s", "--count", "6", "--look", "20:39", "--jobs", "1")
+LONG = ("sweep", "--formation", "paper", "--step", "5s", "--count", "6")
+# Many minutes of work, so that a test always finds it under way.
+ENDLESS = (*LONG, "--look", "20:60:0.01", "--jobs", "1")
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+LOOPBACK["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
 
 
 def table(path):
     with Path(path).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def first_cases(count):
+    return replay(*LONG, "--look", f"20:{20 + (count - 1) / 100:.2f}:0.01", "--jobs", 1)
+
+
+def interrupt(process):
+    process.send_signal(signal.SIGINT)
+    ended = finish(process)  # a worker that lived on would hold the pipe open
+    assert (ended.code, "Traceback" in ended.err) == (130, False)
+    return table("sweep.csv")
 
 
 @pytest.fixture(autouse=True)
@@ -62,9 +90,7 @@ def test_a_row_sums_up_the_same_run_through_a_node(swept, node):
 @pytest.fixture(scope="module")
 def local_cluster():
     distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    loopback["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as local:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as local:
         yield local
 
 
@@ -74,13 +100,27 @@ def test_a_cluster_gives_the_same_rows(swept, local_cluster):
     assert Path("sweep.csv").read_bytes() == swept.read_bytes()
 
 
-def test_a_cluster_that_loses_its_only_worker_loses_no_case(local_cluster):
-    with replay_process(*LONG[:-2], "--scheduler", local_cluster.scheduler_address) as process:
+def test_a_cluster_whose_only_worker_is_replaced_loses_no_case(local_cluster):
+    flags = ("--look", "20:60:0.1", "--scheduler", local_cluster.scheduler_address)
+    with replay_process(*LONG, *flags) as process:
         wait_for_lines(Path("sweep.csv"), 2)
         os.kill(local_cluster.workers[0].pid, signal.SIGKILL)  # its nanny starts another
-        ended = finish(process)
-    assert ended.code == 0, ended.err
-    assert [row["status"] for row in table("sweep.csv")] == ["ok"] * 20
+        wait_for_lines(Path("sweep.csv"), len(table("sweep.csv")) + 10)
+        assert {row["status"] for row in interrupt(process)} == {"ok"}
+
+
+def test_a_cluster_that_has_lost_its_last_worker_says_so(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CHECK_S", 0.01)
+    monkeypatch.setattr(cluster, "_REPLACEMENT_S", 0.05)
+    notices = []
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as client,
+        pytest.raises(InputError, match="lost its last worker: once it is back"),
+    ):
+        next(cluster.run_on_cluster(Workload(()), make_cases({}), client, notices.append))
+    assert notices == ["The cluster has lost its last worker; waiting up to 0.05 s for another."]
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "tls", "http"])
@@ -115,34 +155,50 @@ def test_a_table_that_was_cut_short_resumes_and_its_rows_are_not_computed_again(
 
 
 def test_an_interrupted_sweep_resumes():
-    with replay_process(*LONG) as process:
+    with replay_process(*ENDLESS) as process:
         wait_for_lines(Path("sweep.csv"), 3)
-        process.send_signal(signal.SIGINT)
-        ended = finish(process)  # a worker that lived on would hold the pipe open
-    assert ended.code == 130
-    assert "Traceback" not in ended.err
-    before = table("sweep.csv")
-    assert 2 <= len(before) < 20
-    assert f"already has {len(before)} of them" in replay(*LONG).err
+        before = interrupt(process)
+    assert f"already has {len(before)} of them" in first_cases(len(before) + 2).err
     after = table("sweep.csv")
-    assert after[: len(before)] == before
-    assert [(float(row["look_deg"]), row["status"]) for row in after] == [
-        (deg, "ok") for deg in range(20, 40)
+    assert after[:-2] == before
+    assert [(round(100 * float(row["look_deg"])), row["status"]) for row in after] == [
+        (2000 + number, "ok") for number in range(len(before) + 2)
     ]
 
 
 @pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="finds the worker through /proc")
 def test_a_worker_that_dies_costs_one_case_which_is_retried():
-    with replay_process(*LONG) as process:
+    with replay_process(*ENDLESS) as process:
         wait_for_lines(Path("sweep.csv"), 2)
         tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
         (worker,) = [pid for children in tasks for pid in children.read_text().split()]
         os.kill(int(worker), signal.SIGKILL)
-        ended = finish(process)
-    assert "worker process died" in ended.err
-    assert "1 of 20 cases failed" in ended.err
-    again = replay(*LONG)
-    assert (again.code, "already has 19 of them" in again.err) == (0, True)
+        wait_until(lambda: "failed" in [row["status"] for row in table("sweep.csv")[:-1]])
+        rows = interrupt(process)
+    (detail,) = [row["detail"] for row in rows if row["status"] != "ok"]
+    assert "worker process died" in detail
+    again = first_cases(len(rows))
+    assert (again.code, f"already has {len(rows) - 1} of them" in again.err) == (0, True)
+
+
+def test_receivers_are_an_axis_and_explicit_flags_win():
+    flags = ("--receiver", "ideal,matched,mixed", "--noise-decay", 9, "--criterion", "full", "--count", 8)
+    assert replay(*SWEEP, *flags, "--jobs", 1, "--plot", "sweep.svg").code == 0
+    rows = table("sweep.csv")
+    assert [(row["receiver"], row["bias_groups"], row["noise_decay_deg"]) for row in rows] == [
+        ("", "GRECJ", "9.0"),
+        ("matched", "GEJ,C", "9.0"),
+        ("mixed", "G,E,C,J", "9.0"),
+    ]
+    chosen_m, all_m = ([float(row[f"sigma_h_{name}_geomean_m"]) for row in rows] for name in ("full", "all"))
+    assert chosen_m[0] < chosen_m[1] < chosen_m[2]
+    assert all(least < own for least, own in zip(all_m, chosen_m, strict=True))
+    drawing = Path("sweep.svg").read_text(encoding="utf-8")
+    assert (">Receiver<" in drawing, ">matched<" in drawing, "horizon noise" in drawing) == (
+        True,
+        True,
+        False,
+    )
 
 
 def test_the_nodes_warning_reaches_the_table(real_data):
@@ -172,6 +228,8 @@ def test_a_table_of_other_inputs_is_replaced_only_by_force(swept):
         ("--look 1:60:0.01 --dihedral 0:90", "the most is 100,000"),
         ("--criterion sc1,best", "--criterion"),
         ("--systems G,X", "--systems"),
+        ("--receiver best", "ideal or matched or mixed"),
+        ("--bias-groups GE,G", "--bias-groups"),
         ("--jobs 0", "--jobs must be 1 or more"),
         ("--jobs 2 --scheduler here", "give only one"),
         ("--step 1ms", "lengthen --step"),

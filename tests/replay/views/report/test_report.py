@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from sc1_messages import Radar, Select
+from sc1_messages import PRESETS, Radar, Receiver, Select
 from sc1_replay.results import Result, ResultWriter, to_result
 from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_replay.studies.offline import answer_all
 from sc1_replay.studies.sweep.cases import BASE
 from sc1_replay.views.report.latency import budget_of
 from sc1_replay.views.report.runs import load_runs
-from sc1_replay.views.report.sky import sky_chart, sky_view
+from sc1_replay.views.report.sky import Mismatch, explained_view, sky_chart, sky_view
 from sc1_replay.views.report.thinning import COLUMNS, extremes, means
 from sc1_replay.views.report.usage import Role
 from support.pages import ReadPage
@@ -164,6 +164,45 @@ def test_the_sky_plot_recovers_the_look(scenario, angles_deg):
     *_, answer = answer_all(scenario.epochs(), BASE.overridden(radar))
     view = sky_view(scenario, answer)
     assert (view.look_deg, view.dihedral_deg) == pytest.approx(angles_deg, abs=1e-3)
+
+
+def mixed_answers(scenario, receiver=PRESETS["mixed"].receiver, explain=False):
+    select = Select(count=9, criterion="full", budget_ms=750)
+    epochs = (structs.replace(epoch, explain=explain) for epoch in scenario.epochs())
+    answers = answer_all(epochs, BASE.overridden(Radar(look_deg=40, dihedral_deg=-80), select, receiver))
+    return [to_result(answer) for answer in answers]
+
+
+@pytest.mark.parametrize("name", ["run.jsonl", "run.csv"])
+def test_explained_results_need_no_other_flag(scenario, write, report, name):
+    rows = mixed_answers(scenario, explain=True)
+    page, _ = report(write(name, rows), "--at", "2007-01-01T00:05:00")
+    assert "θ 40.0°, ψ -80.0°" in page.chart_text("Sky plot")
+    assert f"{' '.join(rows[5].references)} as the references" in page.text
+    assert "budget 750 ms" in page.chart_text("Latency")
+    assert "with all candidates" in page.chart_text("Height error")
+    assert page.row("Receivers") == ["mixed"]
+    cost = np.exp(np.mean([np.log(row.sigma_h_full_m / row.sigma_h_all_m) for row in rows]))
+    assert f"{cost:.2f} times" in page.row("Cost of the count")[0]
+
+
+def test_runs_that_suppose_different_receivers_are_marked(scenario, write, report):
+    runs = (mixed_answers(scenario, PRESETS[name].receiver, explain=True)[:2] for name in ("ideal", "mixed"))
+    page, _ = report(*(write(f"{number}.jsonl", rows) for number, rows in enumerate(runs)))
+    assert "suppose different receivers" in page.text
+
+
+def test_the_sky_from_the_files_is_the_explained_one_with_a_preset_or_the_given_receiver(scenario):
+    own = Receiver(horizon_noise=3, bias_groups="G", antenna_roll_deg=20)
+    for receiver, given in ((PRESETS["mixed"].receiver, None), (own, own)):
+        answer = mixed_answers(scenario, receiver, explain=True)[7]
+        assert len(answer.references) == 2
+        found, explained = sky_view(scenario, answer, given), explained_view(answer)
+        assert found[2:] == pytest.approx(explained[2:], abs=1e-3)
+        for name in answer.visible:
+            assert found.los_orbit[name] == pytest.approx(explained.los_orbit[name], abs=1e-4)
+    with pytest.raises(Mismatch, match="the receivers were others"):
+        sky_view(scenario, answer)
 
 
 def test_the_sky_plot_has_ahead_at_the_top_and_right_on_the_right(scenario, rows):
