@@ -1,6 +1,7 @@
 """What the readers make of a file. Times are GPS seconds, and states are Earth-fixed."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,11 @@ class Observations:
     tracked: dict[float, frozenset[str]]
     # Satellite and RINEX band digit, as in G011 and G012. An epoch that is not here matches every band.
     signals: dict[float, frozenset[str]] = field(default_factory=dict)
+
+
+@lru_cache(maxsize=256)
+def satellites_of(signals: frozenset[str]) -> tuple[str, ...]:
+    return tuple(sorted({signal[:3] for signal in signals}))
 
 
 Contents = Navigation | PreciseOrbits | SpacecraftOrbit | Observations

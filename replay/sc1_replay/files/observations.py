@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from sc1_messages.text import excerpt
-from sc1_replay.common.timescales import SCALES
-from sc1_replay.files.contents import Observations
+from sc1_replay.files.contents import Observations, satellites_of
 from sc1_replay.files.origin import Origin
-from sc1_replay.files.rinex import LABEL_COLUMN, Header, has_label, is_trailer, read_date, satellite_name
+from sc1_replay.files.rinex import LABEL_COLUMN, Header, has_label, is_trailer, read_date, satellite_name, scale_named
 from sc1_replay.files.text import Line, to_number
 
 _FIELD = 16
@@ -54,7 +53,7 @@ def read_observations(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Or
 
 
 def observations_of(origin: Origin, marker: str, signals: dict[float, frozenset[str]]) -> Observations:
-    satellites = {some: frozenset(signal[:3] for signal in some) for some in set(signals.values())}
+    satellites = {some: frozenset(satellites_of(some)) for some in set(signals.values())}
     return Observations(origin, marker, {t: satellites[some] for t, some in signals.items()}, signals)
 
 
@@ -240,8 +239,8 @@ class EpochReader:
 def _time_scale(header: Header, origin: Origin) -> str:
     for line, text in header.find("TIME OF FIRST OBS"):
         if name := "".join(filter(str.isalpha, text[43:])).upper():
-            scale = "BDT" if name == "BDS" else name
-            if scale not in SCALES:
-                raise origin.error(f"the time system {excerpt(name)} is not one of {', '.join(SCALES)}", line)
-            return scale
+            try:
+                return scale_named(name)
+            except ValueError as error:
+                raise origin.error(str(error), line) from None
     return _DEFAULT_SCALES.get(header.system, "GPS")

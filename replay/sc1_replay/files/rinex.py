@@ -7,7 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from sc1_messages.text import excerpt
-from sc1_replay.common.timescales import from_calendar
+from sc1_replay.common.timescales import SCALES, from_calendar
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.text import Line, to_number
 
@@ -25,6 +25,7 @@ SYSTEM_NAMES = {
 }
 # Some writers number QZSS by its PRN, 193 and up, cut to two digits.
 _QZSS_PRN_OFFSET = 92
+_OTHER_SCALE_NAMES = {"BDS": "BDT", "GST": "GAL", "CCC": "GPS", "": "GPS"}
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,15 @@ def satellite_name(text: str, default_system: str = "G") -> str:
 
 def system_name(sv: str) -> str:
     return SYSTEM_NAMES.get(sv[0], f"system {sv[0]}")
+
+
+def scale_named(text: str) -> str:
+    """The time scale that a header names. Raises ValueError."""
+    name = text.strip().upper()
+    scale = _OTHER_SCALE_NAMES.get(name, name)
+    if scale not in SCALES:
+        raise ValueError(f"the time system {excerpt(name)} is not one of {', '.join(SCALES)}")
+    return scale
 
 
 @lru_cache(maxsize=512)

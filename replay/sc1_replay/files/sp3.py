@@ -10,10 +10,9 @@ import numpy as np
 
 from sc1_messages.text import excerpt
 from sc1_replay.common.errors import InputError
-from sc1_replay.common.timescales import SCALES
 from sc1_replay.files.contents import PreciseOrbits, Samples
 from sc1_replay.files.origin import Origin
-from sc1_replay.files.rinex import is_trailer, read_date, satellite_name
+from sc1_replay.files.rinex import is_trailer, read_date, satellite_name, scale_named
 from sc1_replay.files.text import Line, to_number
 
 FIRST_LINE = re.compile(r"#([a-dA-D ])[PV ]\d{4} [ \d]\d ")
@@ -21,7 +20,7 @@ FIRST_LINE = re.compile(r"#([a-dA-D ])[PV ]\d{4} [ \d]\d ")
 _FIELD = 14
 _STATE_END = 46
 _MANOEUVRE_COLUMN = 78
-_MISSING = 999_999.0
+MISSING = 999_999.0
 _M_PER_KM = 1e3
 _MPS_PER_DMPS = 0.1
 _ROW = 8
@@ -29,7 +28,6 @@ _ROW = 8
 _UNNUMBERED = "L00"
 _NO_VELOCITY = (np.nan,) * 3
 _INERTIAL_NAME = re.compile(r"J2K|[JB]?(2000|1950)|EME|[GIB]?CR[FS]|ECI|INERT|TEME|[TM]O[DE]|M50|CIRS")
-_OTHER_SCALE_NAMES = {"BDS": "BDT", "GST": "GAL", "CCC": "GPS", "": "GPS"}
 
 
 def read_sp3(lines: Iterator[Line], origin: Origin) -> PreciseOrbits:
@@ -45,6 +43,11 @@ def read_sp3(lines: Iterator[Line], origin: Origin) -> PreciseOrbits:
             else:
                 raise origin.error(str(error), number) from None
     return reader.finish()
+
+
+def check_frame(name: str) -> None:
+    if _INERTIAL_NAME.match(frame := name.strip().upper()):
+        raise ValueError(f"its frame {frame} is inertial, but SP3 orbits must be Earth-fixed; convert it")
 
 
 class _Reader:
@@ -89,7 +92,7 @@ class _Reader:
         elif text.startswith("+ "):
             self._listed = self._listed or text[9:12]
         elif text.startswith("%c"):
-            self._scale = self._scale or _time_scale(text)
+            self._scale = self._scale or scale_named(text[9:12])
         elif text.startswith(("EP", "EV")):
             self._origin.skip("correlation records, which are not used", number)
         elif not (text.startswith(("+", "%")) or text.isspace()):
@@ -117,8 +120,7 @@ class _Reader:
     def _start_file(self, version: str, text: str) -> None:
         self._end_file()
         self._origin.version = self._origin.version or version.lower().strip() or "a"
-        if _INERTIAL_NAME.match(frame := text[46:51].strip().upper()):
-            raise ValueError(f"its frame {frame} is inertial, but SP3 orbits must be Earth-fixed; convert it")
+        check_frame(text[46:51])
         promised = text[32:39].strip()
         self._promised = int(promised) if promised.isdecimal() else 0
         self._scale, self._t_gps_s, self._seen, self._is_open = None, None, 0, True
@@ -148,7 +150,7 @@ class _Reader:
         if "M" in text[_MANOEUVRE_COLUMN - 1 :]:  # longer numbers push the flag to the right
             self._manoeuvres_gps_s[sv].append(self._t_gps_s)
         x, y, z = _vector(text)
-        if x == y == z == 0 or max(abs(x), abs(y), abs(z)) >= _MISSING:
+        if x == y == z == 0 or max(abs(x), abs(y), abs(z)) >= MISSING:
             self._origin.skip("positions marked as missing, which are gaps", self._line)
             return
         position_m = (x * _M_PER_KM, y * _M_PER_KM, z * _M_PER_KM)
@@ -157,7 +159,7 @@ class _Reader:
 
     def _velocity(self, text: str) -> None:
         velocity = _vector(text)
-        if self._name(text) == self._last_sv and 0 < max(map(abs, velocity)) < _MISSING:
+        if self._name(text) == self._last_sv and 0 < max(map(abs, velocity)) < MISSING:
             self._rows[self._last_sv][-3:] = array("d", [_MPS_PER_DMPS * part for part in velocity])
 
 
@@ -181,11 +183,3 @@ def _vector(text: str) -> tuple[float, float, float]:
     ):
         raise ValueError("the record has fewer than three whole coordinates")
     return to_number(words[0]), to_number(words[1]), to_number(words[2])
-
-
-def _time_scale(text: str) -> str:
-    name = text[9:12].strip().upper()
-    scale = _OTHER_SCALE_NAMES.get(name, name)
-    if scale not in SCALES:
-        raise ValueError(f"the time system {excerpt(name)} is not one of {', '.join(SCALES)}")
-    return scale

@@ -12,8 +12,6 @@ from sc1_messages import KeplerRecord, StateRecord
 from sc1_replay.files.contents import Broadcast
 from sc1_replay.sources.recorded.courses import SAME_PLACE_M, Course, Courses
 
-ALMANAC = "ALMANAC"
-
 OUTVOTED = "records that contradict their satellite's other records"
 SUPERSEDED = "records that a sounder one for the same time replaces"
 ANOTHERS = "records that give the place of another satellite"
@@ -66,14 +64,9 @@ class Verdict(NamedTuple):
 
 
 def check(broadcasts: Iterable[Broadcast]) -> Verdict:
-    """Unhealthy records are witnesses like any other. Almanacs are too coarse for it, and pass."""
-    almanacs, exact = [], []
-    for broadcast in broadcasts:
-        (almanacs if broadcast.message == ALMANAC else exact).append(broadcast)
-    exact.sort(key=attrgetter("record.sv", "record.toe_gps_s", "sent_s"))
-    verdict = _Trial(exact).verdict() if exact else Verdict([], [], [])
-    verdict.kept.extend(almanacs)
-    return verdict
+    """Unhealthy records are witnesses like any other."""
+    ordered = sorted(broadcasts, key=attrgetter("record.sv", "record.toe_gps_s", "sent_s"))
+    return _Trial(ordered).verdict() if ordered else Verdict([], [], [])
 
 
 class _Trial:

@@ -13,8 +13,7 @@ from msgspec.structs import astuple, replace
 from sc1_messages import Ephemeris, KeplerRecord
 from sc1_replay.common.timescales import WEEK_S
 from sc1_replay.files.contents import Broadcast
-from sc1_replay.files.health import KEPLER_VALID_S
-from sc1_replay.sources.recorded.consistency import ALMANAC
+from sc1_replay.files.health import KEPLER_VALID_S, NO_ACCURACY
 from sc1_replay.sources.recorded.folding import folded
 
 # A time of transmission further than this outside a record's validity is a writer's mistake.
@@ -33,13 +32,13 @@ class Standing(NamedTuple):
 
 
 class Timeline:
-    """The older messages serve first, then the newer ones, then almanacs. Each kind has its own health."""
+    """The older messages serve first, then the newer ones. Each kind has its own health."""
 
     def __init__(self, broadcasts: Iterable[Broadcast], alarms: Iterable[Broadcast] = ()) -> None:
-        kinds: list[tuple[list[Broadcast], list[Broadcast]]] = [([], []) for _ in range(3)]
+        kinds: list[tuple[list[Broadcast], list[Broadcast]]] = [([], []) for _ in range(2)]
         for side, some in enumerate((broadcasts, alarms)):
             for broadcast in some:
-                kinds[_rank(broadcast.message)][side].append(broadcast)
+                kinds[broadcast.message.startswith("CN")][side].append(broadcast)
         self._kinds = [_Kind(*kind) for kind in kinds if any(kind)]
 
     def at(self, t_gps_s: float) -> Standing:
@@ -59,8 +58,17 @@ class Timeline:
         return Standing(None, is_healthy, period.since_gps_s, period.until_gps_s)
 
 
-def _rank(message: str) -> int:
-    return 2 if message == ALMANAC else int(message.startswith("CN"))
+def _without_unrated_fnav(broadcasts: list[Broadcast]) -> list[Broadcast]:
+    """Galileo rates each pair of signals apart, and some converters lack the rating that F/NAV gives."""
+    if not any(one.unfit == NO_ACCURACY for one in broadcasts):
+        return broadcasts
+    rated_gps_s = sorted(_TOE(one) for one in broadcasts if one.message == "INAV")
+    return [
+        one
+        for one in broadcasts
+        if (one.message, one.unfit) != ("FNAV", NO_ACCURACY)
+        or bisect_left(rated_gps_s, _TOE(one) - KEPLER_VALID_S) == bisect_right(rated_gps_s, _TOE(one) + KEPLER_VALID_S)
+    ]
 
 
 class _Period:
@@ -112,6 +120,7 @@ def _last_sent(versions: list[Broadcast]) -> Broadcast:
 
 class _Kind:
     def __init__(self, broadcasts: list[Broadcast], alarms: list[Broadcast]) -> None:
+        broadcasts = _without_unrated_fnav(broadcasts)
         self._broadcasts = sorted(broadcasts, key=_TOE)
         self._healthy = _Records(one for one in self._broadcasts if one.record.healthy)
         witnesses = sorted(broadcasts + alarms, key=_TOE)

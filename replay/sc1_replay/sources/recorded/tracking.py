@@ -8,7 +8,7 @@ from statistics import median_low
 
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import format_time
-from sc1_replay.files.contents import Observations
+from sc1_replay.files.contents import Observations, satellites_of
 from sc1_replay.sources import Span
 
 _GAP_STEPS = 1.5
@@ -72,16 +72,11 @@ class RecordedTracking:
             *(warning for file in files for warning in file.origin.warnings),
             *_without_common_band(self._receivers),
         )
-        self.satellites = _satellites(frozenset.intersection(*(one.signals for one in self._receivers)))
+        self.satellites = satellites_of(frozenset.intersection(*(one.signals for one in self._receivers)))
 
     def tracked_at(self, t_gps_s: float) -> tuple[str, ...] | None:
         sets = [found for receiver in self._receivers if (found := receiver.signals_at(t_gps_s)) is not None]
-        return _satellites(frozenset.intersection(*sets)) if len(sets) == len(self._receivers) else None
-
-
-@lru_cache(maxsize=256)
-def _satellites(signals: frozenset[str]) -> tuple[str, ...]:
-    return tuple(sorted({signal[:3] for signal in signals}))
+        return satellites_of(frozenset.intersection(*sets)) if len(sets) == len(self._receivers) else None
 
 
 @lru_cache(maxsize=256)
@@ -90,9 +85,9 @@ def _on_every_band(satellites: frozenset[str]) -> frozenset[str]:
 
 
 def _without_common_band(receivers: Sequence[Receiver]) -> Iterator[str]:
-    in_all = set.intersection(*(set(_satellites(one.signals)) for one in receivers))
+    in_all = set.intersection(*(set(satellites_of(one.signals)) for one in receivers))
     if names := sorted(
-        in_all - set(_satellites(frozenset.intersection(*(one.signals for one in receivers))))
+        in_all - set(satellites_of(frozenset.intersection(*(one.signals for one in receivers))))
     ):
         yield f"The receivers have no band in common for {' '.join(names)}, so these do not count as tracked."
 
