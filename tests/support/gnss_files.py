@@ -47,7 +47,10 @@ def kepler(sv="G01", when=NOON, version=3, number="{:19.12E}".format, **changes)
     since_s = gps_s(when) - T0
     place = int(sv[-2:]) - 1 + (ord(sv[0]) - ord("G")) / 10 * sv[0].isalpha()
     values = {"e": 0.0125, "sqrt_a": 5153.5, "i0": 0.96 - 2e-10 * since_s, "toe": toe, "week": week}
-    values |= {"m0": (0.75 + place + (3.986005e14**0.5 / 5153.5**3 + 4.5e-9) * since_s) % math.tau}
+    values |= {
+        "m0": (0.75 + place + changes.get("ahead_rad", 0) + (3.986005e14**0.5 / 5153.5**3 + 4.5e-9) * since_s)
+        % math.tau
+    }
     values |= {
         "omega0": math.fmod(-2.25 - 8e-9 * since_s - SPIN * 604_800 * (week - T0 // 604_800), math.tau)
     }

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, NamedTuple
 
 from sc1_replay.common.datasets import Dataset
-from sc1_replay.files import navigation, oem, rinex, sp3, table
+from sc1_replay.files import georinex, navigation, oem, rinex, sp3, table
 from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
 from sc1_replay.files.dating import FindDate
 from sc1_replay.files.observations import read_observations
@@ -120,6 +120,20 @@ TEXT_FORMATS: tuple[TextFormat, ...] = (
 )
 
 # These are asked first, of every file, so their tests must be quick and import little.
-BINARY_FORMATS: tuple[BinaryFormat, ...] = ()
+BINARY_FORMATS: tuple[BinaryFormat, ...] = (
+    BinaryFormat(
+        georinex.NETCDF,
+        (Navigation, Observations, PreciseOrbits),
+        georinex.is_netcdf,
+        lambda stream, to: georinex.read_netcdf(stream, to.origin, to.max_bytes),
+    ),
+)
 
-MEMORY_FORMATS: tuple[MemoryFormat, ...] = ()
+MEMORY_FORMATS: tuple[MemoryFormat, ...] = (
+    MemoryFormat(
+        georinex.DATASET,
+        (Navigation, Observations, PreciseOrbits),
+        georinex.is_dataset,
+        lambda dataset, to: georinex.read_dataset(dataset, to.origin),
+    ),
+)

@@ -58,11 +58,15 @@ def read_netcdf(stream: IO[bytes], origin: Origin, max_bytes: int) -> list[Conte
             sizes = (variable.size for group in groups for variable in group.variables.values())
             if 8 * sum(sizes) > max_bytes:
                 raise origin.error("its arrays are larger than the limit; raise it with --max-unpacked")
-            datasets = [xarray.open_dataset(xarray.backends.NetCDF4DataStore(group)).load() for group in groups]
+            datasets = [
+                xarray.open_dataset(xarray.backends.NetCDF4DataStore(group)).load() for group in groups
+            ]
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, OverflowError) as error:
-        raise origin.error(f"the NetCDF data is damaged ({excerpt(str(error), 60)}); write it again") from None
+        raise origin.error(
+            f"the NetCDF data is damaged ({excerpt(str(error), 60)}); write it again"
+        ) from None
     if not all(map(is_dataset, datasets)):
         raise origin.error("this NetCDF file is not one that georinex wrote")
     return [_read(dataset, origin) for dataset in datasets]
@@ -157,7 +161,9 @@ def _observations(dataset: Any, origin: Origin, version: float) -> Observations:
             found[row].add(signals[column])
     if not any(name + _LLI in dataset.data_vars for name in phases):
         origin.notes.append("It has no half-cycle flags: georinex reads them only with useindicators=True.")
-    epochs = {read_date(date, scale): frozenset(some) for date, some in zip(_dates(dataset), found, strict=True)}
+    epochs = {
+        read_date(date, scale): frozenset(some) for date, some in zip(_dates(dataset), found, strict=True)
+    }
     # georinex does not keep the marker, but the names of RINEX files begin with it.
     return observations_of(origin, str(dataset.attrs.get("filename", DATASET))[:4], epochs)
 

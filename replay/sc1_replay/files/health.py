@@ -6,8 +6,8 @@ They take the fields as they are broadcast, so that decoders of RINEX and of bin
 
 KEPLER_VALID_S = 7200.0
 GLONASS_VALID_S = 1800.0
-# Half the curve fit of CNAV and CNAV-2: three hours for GPS, two for QZSS. BeiDou renews B-CNAV every hour.
-NEWER_VALID_S = {"G": 5400.0, "J": 3600.0, "C": 3600.0}
+# Half the curve fit of CNAV and CNAV-2: three hours for GPS, two for QZSS. BeiDou names none.
+NEWER_VALID_S = {"G": 5400.0, "J": 3600.0, "C": KEPLER_VALID_S}
 
 UNHEALTHY = "its health flag is set"
 NO_ACCURACY = "it gives no accuracy"

@@ -7,7 +7,15 @@ from itertools import islice
 from sc1_messages.text import excerpt
 from sc1_replay.files.contents import Observations, satellites_of
 from sc1_replay.files.origin import Origin
-from sc1_replay.files.rinex import LABEL_COLUMN, Header, has_label, is_trailer, read_date, satellite_name, scale_named
+from sc1_replay.files.rinex import (
+    LABEL_COLUMN,
+    Header,
+    has_label,
+    is_trailer,
+    read_date,
+    satellite_name,
+    scale_named,
+)
 from sc1_replay.files.text import Line, to_number
 
 _FIELD = 16

@@ -67,6 +67,7 @@ SPELLINGS = {
     "repeats": HEADER + kepler() * 3,
     "blank lines": "\n" + HEADER + "\n" + kepler().replace("\n", "\n  \n") + "\n",
     "odd SBAS record": HEADER + SBAS[:200] + "*** ?\n" + kepler() + "I02 nonsense\n    x\n",
+    "a last line": HEADER + kepler() + "END OF FILE\n",
     "joined": HEADER + SBAS + nav_header(2.11, "N: GPS NAV DATA", "") + kepler(" 1", version=2),
     "joined without a line end": HEADER + kepler().rstrip() + HEADER + SBAS,
 }

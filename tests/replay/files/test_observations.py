@@ -1,8 +1,13 @@
+import re
+
 import hatanaka
 import pytest
 
 from sc1_replay.common.errors import InputError
+from sc1_replay.files import read_file
 from sc1_replay.sources.recorded import load_tracking
+from sc1_replay.sources.scenario import Inputs, open_scenario
+from support.believed import FAULTS, on_that_day
 from support.gnss_files import T0, label, obs_epoch, obs_event, obs_header, obs_types, observations, phase
 
 each_version = pytest.mark.parametrize("version", [2.11, 3.04, 4.01])
@@ -129,3 +134,65 @@ def test_hatanaka_cut_in_a_list_of_satellites_or_followed_by_blank_lines(save):
     text = hatanaka.rnx2crx(observations(2.11) + obs_event(2.11, 4, label("end", "COMMENT")))
     tracking = load_tracking([save(text + "\n\n  \n")])
     assert (tracking.tracked_at(T0 + 20), tracking.warnings) == (BOTH, ())
+
+
+def test_only_whole_cycles_on_a_common_band_count():
+    tracking = load_tracking(sorted((FAULTS / "unusable-phase-counts").iterdir()))
+    assert tracking.tracked_at(on_that_day("02:00:00")) == ("G01",)
+    assert "no band in common for G03" in tracking.warnings[0]
+
+
+def test_wavelength_factors_and_bands_of_older_versions(save):
+    squaring = label("     1     2", "WAVELENGTH FACT L1/2") + label("", "END OF HEADER")
+    text = observations(2.11, types=("C1", "L2")).replace(label("", "END OF HEADER"), squaring)
+    assert load_tracking([save(text.replace(".500 7", ".50027", 1))]).tracked_at(T0) == ("G01",)
+    b1i = [
+        observations(version, names=["C21"], types=("C1", band), systems="C", marker=band)
+        for version, band in ((3.02, "L1"), (3.04, "L2"))
+    ]
+    assert load_tracking(map(save, b1i)).tracked_at(T0) == ("C21",)
+    civil = [observations(2.2, types=("C1", "LA")), observations(marker="B")]
+    assert load_tracking(map(save, civil)).tracked_at(T0) == BOTH
+
+
+def test_overlapping_files_of_one_receiver(save):
+    folder = FAULTS / "overlapping-observations"
+    inputs = Inputs(nav=(folder / "sky.rnx",), obs=(folder / "a.obs", folder / "b.obs"), formation="helix")
+    assert len(list(open_scenario(inputs).epochs())) == 21
+    day = save(observations(times_s=range(0, 100, 10)))
+    assert load_tracking([day, save(observations(times_s=(30, 40)))]).span == (T0, T0 + 90)
+    # Another receiver that bears the same marker name.
+    assert load_tracking([day, save(observations(times_s=(30, 40), names=["G01"]))]).span == (
+        T0 + 30,
+        T0 + 40,
+    )
+
+
+def test_an_overflow_costs_one_value_and_a_last_line_nothing():
+    overflow, trailer = (
+        load_tracking([FAULTS / f"whole-file-refused/{name}.obs"]) for name in ("overflow", "trailer")
+    )
+    assert [overflow.tracked_at(on_that_day(f"02:00:{s}0")) for s in range(3)] == [BOTH, ("G02",), BOTH]
+    assert "line 11: skipped a phase that is no number (G01 has '****" in overflow.warnings[0]
+    assert (trailer.tracked_at(on_that_day("02:00:20")), trailer.warnings) == (BOTH, ())
+
+
+@each_version
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (
+            r"(10\.0+  0  )2(G01G02)?",
+            lambda found: found[1] + "3" + "G01G02G03" * bool(found[2]),
+            "fewer than the 3",
+        ),
+        (r"15 12 00 10", "35 12 00 10", "is not a date"),
+        (r"12 00 10", "12 0? 10", "an epoch should start here"),
+    ],
+    ids=["count", "date", "garbled"],
+)
+def test_a_broken_epoch_costs_no_other(save, version, old, new, cause):
+    (contents,) = read_file(save(re.sub(old, new, observations(version))))
+    assert contents.tracked == {T0: set(BOTH), T0 + 20: set(BOTH)}
+    (warning,) = contents.origin.warnings
+    assert cause in warning

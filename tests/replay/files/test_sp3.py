@@ -1,12 +1,16 @@
 import math
+import re
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
 from sc1_replay.sources.recorded import load_sky, load_trajectory
 from sc1_service.orbits import positions_ecef_m
-from support.gnss_files import T0, after, circle, gnss, kepler, nav_header, sp3
+from support.believed import FAULTS, on_that_day
+from support.gnss_files import SPIN, T0, after, circle, gnss, kepler, nav_header, sp3
 
 
 def names_at(sky, since_s):
@@ -141,3 +145,110 @@ def test_velocities_in_the_wrong_unit_are_derived_anew(save):
 def test_gnss_orbits_are_no_spacecraft(save):
     with pytest.raises(InputError, match=r"2 satellites.*--nav"):
         load_trajectory(save(sp3()))
+
+
+def errors_m(sky, times_s, orbit=gnss):
+    """Of G01, or None in a gap."""
+    found = (positions_ecef_m(sky.records_at(T0 + t), T0 + t).get("G01") for t in times_s)
+    return [pos and math.dist(pos, orbit("G01", t)[0]) for pos, t in zip(found, times_s, strict=True)]
+
+
+@pytest.mark.parametrize("name", ["one_zero", "typo"])
+def test_a_wrong_coordinate_is_a_gap(name):
+    sky = load_sky([FAULTS / f"sp3-gnss-unchecked/{name}.sp3"])
+    assert [len(sky.records_at(on_that_day(time))) for time in ("04:15:00", "04:30:00", "04:45:00")] == [
+        1,
+        0,
+        1,
+    ]
+    assert "off the orbit through their neighbours: G05 on line 44" in sky.warnings[0]
+
+
+@pytest.mark.parametrize(("step_s", "off_m"), [(300, 20), (900, 150), (900, 1e6)])
+@pytest.mark.parametrize("rows", [[0], [1], [12], [12, 13], [24]], ids=str)
+def test_strays_anywhere_spoil_no_position(save, step_s, off_m, rows):
+    def orbit(sv, since_s):
+        pos, vel = gnss(sv, since_s)
+        return pos + np.array([off_m, 0, 0]) * (since_s / step_s in rows), vel
+
+    sky = load_sky([save(sp3(["G01"], range(0, 25 * step_s, step_s), orbit=orbit))])
+    found = [error for error in errors_m(sky, range(0, 24 * step_s, step_s // 2)) if error is not None]
+    assert len(found) >= 42
+    assert max(found) < 0.1
+
+
+def test_a_flagged_manoeuvre_is_a_gap_and_so_is_an_evident_one(save):
+    path = FAULTS / "manoeuvres-smoothed/gnss.sp3"
+    for source, warnings in ((path, 0), (save(path.read_text().replace(" M\n", "\n")), 1)):
+        sky = load_sky([source])
+        counts = [len(sky.records_at(on_that_day(time))) for time in ("04:29:00", "04:37:00", "04:46:00")]
+        assert (counts, len(sky.warnings)) == ([1, 0, 1], warnings)
+    assert "shows a manoeuvre: G05 on line 46" in sky.warnings[0]
+
+
+@pytest.mark.parametrize("burn_s", [10_800, 10_810, 11_250])
+def test_a_burn_between_samples_or_on_one(save, burn_s):
+    def orbit(sv, since_s):
+        """Turned about its place at the burn, which takes 0.4 m/s."""
+        turn = Rotation.from_rotvec(circle(burn_s, 26.56e6, spin=0)[0] / 26.56e6 * 1e-4 * (since_s > burn_s))
+        pos = (Rotation.from_euler("z", -SPIN * since_s) * turn).apply(circle(since_s, 26.56e6, spin=0)[0])
+        return pos, pos
+
+    sky = load_sky([save(sp3(["G01"], range(0, 22_500, 900), orbit=orbit))])
+    found = [error for error in errors_m(sky, range(0, 21_600, 300), orbit) if error is not None]
+    assert 66 < len(found) < 72
+    assert max(found) < 0.1
+
+
+@pytest.mark.slow
+def test_a_real_manoeuvre_shows_without_its_flag(real_data, save):
+    text, flags = re.subn(
+        r"(?m)^(PG25.{74})M", r"\1 ", (real_data / "grace_ab_2010-07-27/COD15942.EPH").read_text()
+    )
+    (warning,) = load_sky([save(text)]).warnings
+    assert flags == 1
+    assert warning.endswith("shows a manoeuvre: G25 on line 3493.")
+
+
+def test_inertial_orbits_are_told_by_their_motion(save):
+    with pytest.raises(InputError, match="line 8: G01 moves as in an inertial frame"):
+        load_sky([save(sp3(["G01"], orbit=lambda _, since_s: circle(since_s, 26.56e6, spin=0)))])
+    with pytest.raises(InputError, match="its frame ICRS is inertial"):
+        load_sky([FAULTS / "sp3-gnss-unchecked/inertial.sp3"])
+
+
+@pytest.mark.parametrize("swapped_s", [range(7200, 12_000), range(14_400, 22_500)], ids=["middle", "end"])
+def test_a_run_of_another_satellites_positions(save, swapped_s):
+    def orbit(sv, since_s):
+        return gnss("G02" if since_s in swapped_s else sv, since_s)
+
+    sky = load_sky([save(sp3(times_s=range(0, 22_500, 900), orbit=orbit))])
+    assert names_at(sky, swapped_s.start + 1800) == ["G02"]
+    assert (names_at(sky, 3000), worst_error_m(sky, 3000) < 0.1) == (["G01", "G02"], True)
+    assert any("G01 at the place of G02" in warning for warning in sky.warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "names"),
+    [
+        (r"(12 15 .*\nPG01).{14}", r"\1**************", ["G02"]),
+        (r"(12 15 .*\nPG0)1", r"\1x", ["G02"]),
+        (r"3 15 12 15", "3 35 12 15", []),
+    ],
+)
+def test_one_bad_value_costs_one_position_or_epoch(save, old, new, names):
+    sky = load_sky([save(re.sub(old, new, sp3()) + "END OF FILE\n")])
+    assert (names_at(sky, 900), names_at(sky, 5000)) == (names, ["G01", "G02"])
+    assert re.search("line 1[01]: skipped a broken record", sky.warnings[0])
+
+
+@pytest.mark.parametrize("number", ["{:14.7f}", "{:15.8f}", "{:16.9f}", " {:.7f}"])
+def test_fields_with_more_decimals_that_may_touch(save, number):
+    def rewritten(line):
+        return line[0][:4] + "".join(map(number.format, [*map(float, line[0].split()[1:4]), 999_999.9999999]))
+
+    expected, found = (read_file(save(text))[0] for text in (sp3(), re.sub("(?m)^PG.*", rewritten, sp3())))
+    assert found.origin.warnings == ()
+    assert np.array_equal(found.orbits["G02"].pos_ecef_m, expected.orbits["G02"].pos_ecef_m)
+    (orbit,) = read_file(FAULTS / "whole-file-refused/seven_decimals.sp3")[0].orbits.values()
+    assert orbit.pos_ecef_m[0] == pytest.approx([6476361.5425, -303597.3445, 2337570.0682], abs=1e-6)

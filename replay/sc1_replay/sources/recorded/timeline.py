@@ -67,7 +67,8 @@ def _without_unrated_fnav(broadcasts: list[Broadcast]) -> list[Broadcast]:
         one
         for one in broadcasts
         if (one.message, one.unfit) != ("FNAV", NO_ACCURACY)
-        or bisect_left(rated_gps_s, _TOE(one) - KEPLER_VALID_S) == bisect_right(rated_gps_s, _TOE(one) + KEPLER_VALID_S)
+        or bisect_left(rated_gps_s, _TOE(one) - KEPLER_VALID_S)
+        == bisect_right(rated_gps_s, _TOE(one) + KEPLER_VALID_S)
     ]
 
 
