@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, NamedTuple
 
 from sc1_replay.common.datasets import Dataset
-from sc1_replay.files import georinex, navigation, oem, rinex, sp3, table
+from sc1_replay.files import georinex, navigation, oem, receivers, rinex, sp3, table
 from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
 from sc1_replay.files.dating import FindDate
 from sc1_replay.files.observations import read_observations
@@ -126,6 +126,9 @@ BINARY_FORMATS: tuple[BinaryFormat, ...] = (
         (Navigation, Observations, PreciseOrbits),
         georinex.is_netcdf,
         lambda stream, to: georinex.read_netcdf(stream, to.origin, to.max_bytes),
+    ),
+    BinaryFormat(
+        "receiver log", (Navigation, Observations, SpacecraftOrbit), receivers.is_log, receivers.read
     ),
 )
 
