@@ -1,0 +1,1 @@
+"""Two GNSS receivers behind a signal simulator, as a formation."""
