@@ -126,12 +126,14 @@ class Simulation:
             if which:
                 cycles += self.bias_cycles.get(sv[0], 0) + self.bias_cycles.get(sv, 0)
                 cycles += sum(size * (tags_s >= at_s) for name, at_s, size in self.slips if name == sv)
-                cycles += rng.integers(-500, 500) * (0 < self.outage_s[1]) * (tags_s >= self.outage_s[1])
+                cycles += rng.integers(-500, 500) * (self.outage_s[1] > 0) * (tags_s >= self.outage_s[1])
             range_m += LIGHT * range_clock_s + 0.15 * factor * self._noise(rng)
             is_out = which * (self.outage_s[0] <= tags_s) & (tags_s < self.outage_s[1])
             for row in np.flatnonzero((elevation_deg > self.mask_deg) & (is_out == 0)):
                 epochs[row][sv] = (range_m[row], cycles[row])
-        body = (obs_epoch(self.version, t, values) for t, values in zip(tags_s, epochs, strict=True) if values)
+        body = (
+            obs_epoch(self.version, t, values) for t, values in zip(tags_s, epochs, strict=True) if values
+        )
         return self._header(which) + "".join(body)
 
     def _look(self, which, sv, true_s):

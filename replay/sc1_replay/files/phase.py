@@ -7,20 +7,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from string import digits
 from typing import NamedTuple
 
 import numpy as np
 
 from sc1_replay.common.frames import Floats
 from sc1_replay.files.contents import Observations
-from sc1_replay.files.observations import EpochReader
+from sc1_replay.files.observations import HALF_CYCLE_FLAGS, EpochReader, band_of
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import Header
 from sc1_replay.files.text import Line, to_number
 
 _FIELD, _VALUE = 16, 14
-# Bit 1 of the loss-of-lock digit: the half cycle is not resolved (RINEX 3.05, table A3).
-_HALF_CYCLE_DIGITS = frozenset("2367")
 _GLONASS_SLOT = re.compile(r"R([ \d]\d) +(-?\d+)")
 
 
@@ -96,15 +95,13 @@ def _columns(
     header: Header,
     rows: "defaultdict[tuple[str, str], array[float]]",
 ) -> Iterator[_Column]:
+    band = {name: band_of(system, name, header.version) for name in types}
     for index, name in enumerate(types):
-        # BeiDou's B1I was band 1 in RINEX 3.02 and before, and is band 2 since (RINEX 3.05, table 19).
-        is_b1i = system == "C" and name[1:] in ("1", "1I", "1Q", *(["1X"] if header.version < 3.03 else []))
-        current = f"L2{name[2:]}" if is_b1i else name
-        if name[0] == "L" and system + current[1:2] in bands:
-            ranges = [other for other in types if other[0] in "CP" and other[1:2] == name[1]]
+        if name[0] == "L" and system + band[name] in bands:
+            ranges = [other for other in types if other[0] in "CP" and band[other] == band[name]]
             ranges.sort(key=lambda other: other[1:] != name[1:])
             yield _Column(
-                rows[system, current],
+                rows[system, f"L{band[name]}{name[1:].lstrip(digits)}"],
                 index * _FIELD,
                 _scale(header, system, name),
                 [(types.index(other) * _FIELD, _scale(header, system, other)) for other in ranges],
@@ -119,14 +116,14 @@ def _add(columns: list[_Column], t_gps_s: float, number: int, text: str) -> None
                 if value := _value(text, range_start):
                     range_m = value / range_scale
                     break
-            in_doubt = text[start + _VALUE : start + _VALUE + 1] in _HALF_CYCLE_DIGITS
+            in_doubt = text[start + _VALUE : start + _VALUE + 1] in HALF_CYCLE_FLAGS
             rows.extend((t_gps_s, number, phase_cycles / scale, range_m, in_doubt))
 
 
 def _value(text: str, start: int) -> float:
     """Zero where it is missing."""
-    digits = text[start : start + _VALUE].strip()
-    return to_number(digits) if digits else 0.0
+    value = text[start : start + _VALUE].strip()
+    return to_number(value) if value else 0.0
 
 
 def _scale(header: Header, system: str, name: str) -> float:

@@ -20,7 +20,7 @@ LIGHT_MPS = 299_792_458.0
 MOST_EPOCHS = 2000
 FEWEST_EPOCHS = 10
 
-# By system and RINEX band digit (RINEX 3.05, tables 14 to 19). GLONASS's are those of channel 0.
+# By system and RINEX band digit, as in RINEX 3.05. GLONASS's are those of channel 0.
 _CARRIERS_MHZ: Mapping[str, Mapping[str, float]] = {
     "L1": {"G1": 1575.42, "R1": 1602.0, "E1": 1575.42, "C2": 1561.098, "C1": 1575.42, "J1": 1575.42},
     "L2": {"G2": 1227.6, "R2": 1246.0, "E7": 1207.14, "C7": 1207.14, "J2": 1227.6},

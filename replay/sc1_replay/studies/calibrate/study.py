@@ -13,6 +13,7 @@ from sc1_messages.settings import CRITERIA
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
+from sc1_replay.files.dating import DateHint
 from sc1_replay.sources import recorded
 from sc1_replay.studies.calibrate import doubts
 from sc1_replay.studies.calibrate.differences import Differences, in_orbit, on_the_ground
@@ -107,14 +108,15 @@ def _differences(bench: Bench) -> tuple[Differences, list[str]]:
     if bench.chief is None and roll_deg:
         raise InputError("--antenna-roll is for receivers in orbit: antennas at rest are taken to point up.")
     files = [read_receiver(path, bench.band, limit) for path in (bench.first, bench.second)]
-    sky = recorded.load_sky(bench.nav, max_bytes=limit)
     notes = [*files[0].origin.warnings, *files[1].origin.warnings]
     pair = pair_up(files[0], files[1], bench.band, notes)
+    date = DateHint(float(pair.t_gps_s[0]), files[0].origin.name)
+    sky = recorded.load_sky(bench.nav, max_bytes=limit, find_date=lambda: date)
     satellites = satellite_motion(sky, pair, notes)
     notes += sky.warnings
     if bench.chief is None or bench.deputy is None:
         return on_the_ground(pair, satellites, notes), notes
-    formation = recorded.load_formation(bench.chief, bench.deputy, max_bytes=limit)
+    formation = recorded.load_formation(bench.chief, bench.deputy, max_bytes=limit, find_date=lambda: date)
     return in_orbit(pair, satellites, formation, roll_deg), [*notes, *formation.warnings]
 
 
