@@ -72,9 +72,9 @@ class _Faults:
         return (*self._sentences, *[f"{self._path} has {more:,} more such faults."] * (more > 0))
 
 
-def read_results(path: Path) -> Results:
+def read_results(path: Path | str) -> Results:
     """The results in a JSONL or CSV file, told apart by content. A bad value costs only that value."""
-    faults = _Faults(path)
+    faults = _Faults(path := Path(path))
     try:
         lines = numbered_lines(path)
         head = list(islice(lines, _LINES_TO_TELL_BY))

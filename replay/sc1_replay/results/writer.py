@@ -24,8 +24,8 @@ class ResultWriter:
     only for the first result, so a run that fails to start leaves an older file whole. Every line is flushed.
     """
 
-    def __init__(self, path: Path | None, others: Iterable[Path | None] = ()) -> None:
-        self._path = path
+    def __init__(self, path: Path | str | None, others: Iterable[Path | None] = ()) -> None:
+        self._path = path = None if path is None else Path(path)
         self._file: BinaryIO | None = None
         # A csv.writer returns what its file's `write` does: here the line's bytes.
         self._to_csv = csv.writer(SimpleNamespace(write=str.encode)).writerow

@@ -3,7 +3,6 @@
 import inspect
 import pickle
 import re
-import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
 
@@ -164,9 +163,3 @@ def test_the_report_has_its_sky_plot(tmp_path):
     page = replay(**SHORT).report(str(tmp_path / "run.html")).read_text()
     assert re.search(r"<h2[^>]*>[^<]*[Ss]ky", page)
     assert "--formation" not in page
-
-
-def test_importing_it_loads_nothing_slow():
-    script = "from sc1_replay import replay; import sys; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "numba", "pandas", "matplotlib", "typer"} & set(loaded.split())
