@@ -5,6 +5,8 @@ from bisect import bisect_right
 from datetime import date, datetime, timedelta
 
 import erfa
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from sc1_messages.limits import MAX_TIME_GPS_S
 from sc1_messages.text import excerpt
@@ -29,6 +31,9 @@ _GPS_MINUS_SCALE_S = {
 # RINEX and SP3 write GLONASS time as UTC, without Moscow's three hours.
 _UTC_SCALES = ("UTC", "GLO")
 SCALES = (*_GPS_MINUS_SCALE_S, *_UTC_SCALES)
+# Orbit files have these too. Each runs at a rate of its own.
+DRIFTING_SCALES = ("TDB", "TCB", "TCG", "UT1")
+GPS_EPOCH_JD = 2_444_244.5
 
 _EPOCH_DAY = GPS_EPOCH.toordinal()
 _LEAPS = [
@@ -39,6 +44,9 @@ _LEAPS = [
 _LEAP_DAYS = [day for day, _ in _LEAPS]
 # When each value of GPS − UTC came into force, and that value.
 LEAP_SECONDS = tuple((day * DAY_S + offset_s, offset_s) for day, offset_s in _LEAPS)
+# The Earth does not jump at a leap second, so each one is spread over the day around it.
+_RAMP_GPS_S = np.array([t + side * DAY_S / 2 for t, _ in LEAP_SECONDS[1:] for side in (-1, 1)])
+_RAMP_OFFSET_S = np.array([offset_s - before for _, offset_s in LEAP_SECONDS[1:] for before in (1, 0)])
 
 _ISO_TIME = re.compile(
     r"(?P<year>\d{4})-?(?:(?P<month>\d\d)-?(?P<day>\d\d)|(?P<day_of_year>\d{3}))"
@@ -51,7 +59,7 @@ _ISO_TIME = re.compile(
 def from_calendar(
     year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0.0, scale: str = "GPS"
 ) -> float:
-    """GPS seconds of a date in one of SCALES. Raises ValueError for a date that does not exist.
+    """GPS seconds of a date in one of SCALES or DRIFTING_SCALES. Raises ValueError for one that cannot be.
 
     A second of 60 is the leap second where UTC has one, and otherwise the start of the next minute.
     """
@@ -64,12 +72,32 @@ def from_calendar(
         raise ValueError("the time of day is out of range")
     if scale in _UTC_SCALES:
         offset_s = _LEAPS[max(bisect_right(_LEAP_DAYS, days + is_end_of_day) - 1, 0)][1]
+    elif scale in DRIFTING_SCALES:
+        offset_s = _gps_minus_drifting_s(scale, days, hour * 3600 + minute * 60 + second)
     else:
         offset_s = _GPS_MINUS_SCALE_S[scale]
     t_gps_s = float(days * DAY_S + hour * 3600 + minute * 60 + (second + offset_s))
     if not 0 <= t_gps_s <= MAX_TIME_GPS_S:
         raise ValueError("the date is outside 1980-01-06 to 2106")
     return t_gps_s
+
+
+def gps_minus_ut1_s(t_gps_s: ArrayLike) -> NDArray[np.float64]:
+    """Without Earth-orientation data, UT1 is taken to be UTC, which it follows within 0.9 s."""
+    return np.asarray(np.interp(np.asarray(t_gps_s, dtype=float), _RAMP_GPS_S, _RAMP_OFFSET_S))
+
+
+def _gps_minus_drifting_s(scale: str, days: int, second_of_day: float) -> float:
+    if scale == "UT1":
+        t_s = days * DAY_S + second_of_day
+        return float(gps_minus_ut1_s(t_s + gps_minus_ut1_s(t_s)))
+    midnight_jd, fraction = GPS_EPOCH_JD + days, second_of_day / DAY_S
+    if scale == "TCG":
+        tt = erfa.tcgtt(midnight_jd, fraction)
+    else:
+        tdb = erfa.tcbtdb(midnight_jd, fraction) if scale == "TCB" else (midnight_jd, fraction)
+        tt = erfa.tdbtt(*tdb, erfa.dtdb(*tdb, 0.0, 0.0, 0.0, 0.0))
+    return float(((tt[0] - midnight_jd) + (tt[1] - fraction)) * DAY_S - TT_MINUS_GPS_S)
 
 
 def from_datetime(moment: datetime, scale: str = "GPS") -> float:

@@ -40,5 +40,5 @@ def test_the_earth_does_not_jump_at_a_leap_second():
 
 
 def test_an_unknown_frame_is_refused():
-    with pytest.raises(InputError, match=r"'TEME'.*GCRF"):
-        inertial_to_ecef(0, POS_M, VEL_MPS, "TEME")
+    with pytest.raises(InputError, match=r"'MCI'.*GCRF"):
+        inertial_to_ecef(0, POS_M, VEL_MPS, "MCI")
