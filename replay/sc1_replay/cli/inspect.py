@@ -31,21 +31,23 @@ def inspect(
     from sc1_replay.files import read_file
     from sc1_replay.files.dating import DateHint
     from sc1_replay.files.reading import date_finder
+    from sc1_replay.sources.inputs import split_pick
     from sc1_replay.sources.recorded.inventory import Inventory
 
     t_gps_s = None if at is None else parsed("--at", parse_time, at)
     max_bytes = parsed("--max-unpacked", parse_size_bytes, max_unpacked)
-    find_date = date_finder(None if t_gps_s is None else DateHint(t_gps_s, "--at"), files, max_bytes)
+    picks = [split_pick(path) for path in files]
+    given = None if t_gps_s is None else DateHint(t_gps_s, "--at")
+    find_date = date_finder(given, (path for path, _ in picks), max_bytes)
     inventory = Inventory()
     errors = []
-    for path in files:
+    for path, name in picks:
         try:
-            for contents in read_file(path, max_bytes=max_bytes, find_date=find_date):
-                inventory.add(contents)
+            inventory.add_file(read_file(path, max_bytes=max_bytes, find_date=find_date), name)
         except InputError as error:
             errors.append(str(error))
     moment = {} if t_gps_s is None else inventory.at(t_gps_s)
-    joint = inventory.joint_warnings()
+    joint = inventory.joint_warnings() + ([] if t_gps_s is None else inventory.cautions_at(t_gps_s))
     if inventory.files and as_json:
         print(json.dumps({"files": inventory.files, **moment, "warnings": joint, "errors": errors}, indent=2))
     elif inventory.files:
@@ -72,13 +74,15 @@ def _file_rows(facts: dict[str, Any]) -> Rows:
     yield "Epochs" if "bands" in facts else "Records", f"{facts['records']:,}"
     if "frames" in facts:
         yield "Frame", ", ".join(facts["frames"])
+    if facts.get("spacecraft"):
+        yield "Spacecraft", ", ".join(facts["spacecraft"])
     for system, satellites in facts["systems"].items():
         yield system, f"{len(satellites)}: {' '.join(satellites)}"
     if facts.get("bands"):
         yield "Bands", "; ".join(f"{system} {' '.join(bands)}" for system, bands in facts["bands"].items())
     if facts.get("messages"):
         yield "Messages", ", ".join(f"{count:,} {name}" for name, count in facts["messages"].items())
-    if "unhealthy_because" in facts:
+    if "unhealthy_because" in facts or facts["unhealthy"]:
         yield "Unhealthy", " ".join(facts["unhealthy"]) or "none"
     for index, note in enumerate(facts["notes"], 1):
         yield f"Note ({index})", note

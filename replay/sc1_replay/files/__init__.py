@@ -1,4 +1,4 @@
-"""Readers of RINEX, SP3, OEM and CSV files, packed or plain. `read_file` tells them apart by content."""
+"""Readers of GNSS, orbit and attitude files, packed or plain. `read_file` tells them apart by content."""
 
 from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
 from sc1_replay.files.reading import read_file

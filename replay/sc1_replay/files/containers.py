@@ -3,6 +3,7 @@
 import bz2
 import io
 import lzma
+import re
 import struct
 import tempfile
 import zipfile
@@ -17,6 +18,7 @@ from typing import IO, NamedTuple
 
 import ncompress
 
+from sc1_replay.common.addresses import parse_serial_port
 from sc1_replay.common.errors import InputError
 from sc1_replay.files import hatanaka
 from sc1_replay.files.origin import Origin
@@ -63,6 +65,11 @@ class _Allowance:
 
 def unpack(path: Path, max_bytes: int) -> Generator[Unpacked, None, None]:
     """The plain file inside, or each of a zip archive's. A stream lasts until the next is asked for."""
+    if re.match(r"(?i)(tcp|ntrips?|serial):/", str(path)) or parse_serial_port(str(path)):
+        # The address is not repeated, since it may hold a password.
+        raise InputError(
+            "A live address is for the bridges, and this takes files: save the stream to a file first."
+        )
     origin, allowance = Origin(str(path)), _Allowance(max_bytes)
     try:
         with path.open("rb") as file, _seekable(file, origin, allowance) as stream:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -88,6 +88,7 @@ class SpacecraftOrbit:
     origin: Origin
     segments: list[Segment]
     name: str = ""
+    aliases: tuple[str, ...] = ()  # other identifiers that pick it
 
 
 @dataclass(frozen=True)
@@ -106,4 +107,47 @@ def satellites_of(signals: frozenset[str]) -> tuple[str, ...]:
     return tuple(sorted({signal[:3] for signal in signals}))
 
 
-Contents = Navigation | PreciseOrbits | SpacecraftOrbit | Observations
+@dataclass(frozen=True)
+class Almanac:
+    origin: Origin
+    records: list[KeplerRecord]
+
+
+class ElementSet(NamedTuple):
+    """A TLE or an OMM."""
+
+    name: str
+    number: str  # in the satellite catalogue
+    launch: str  # the international designator
+    epoch_gps_s: float
+    model: Any  # sgp4's Satrec
+    line: int
+
+
+@dataclass(frozen=True)
+class ElementSets:
+    origin: Origin
+    sets: list[ElementSet]
+
+
+class AttitudeSegment(NamedTuple):
+    """In order of time. The quaternions lead from `frame` to the body, and have their scalar last."""
+
+    t_gps_s: Floats
+    quaternions: Floats
+    lines: NDArray[np.int64]
+    frame: str
+    usable_gps_s: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Attitude:
+    """One spacecraft of an attitude file."""
+
+    origin: Origin
+    segments: list[AttitudeSegment]
+    name: str = ""
+    aliases: tuple[str, ...] = ()
+
+
+Contents = Navigation | PreciseOrbits | SpacecraftOrbit | Observations | Almanac | ElementSets | Attitude

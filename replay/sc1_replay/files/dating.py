@@ -25,4 +25,4 @@ def no_date() -> None:
 
 
 def now_gps_s() -> float:
-    return time.time() - _GPS_EPOCH_UNIX_S + LEAP_SECONDS[-1][1]
+    return float(time.time() - _GPS_EPOCH_UNIX_S + LEAP_SECONDS[-1][1])

@@ -1,20 +1,33 @@
 """The table of formats: how each is told by its content, what it can give, and who reads it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, TypeVar
 
 from sc1_replay.common.datasets import Dataset
 from sc1_replay.files import georinex, navigation, oem, receivers, rinex, sp3, table
-from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
+from sc1_replay.files.contents import (
+    Almanac,
+    Attitude,
+    Contents,
+    ElementSets,
+    Navigation,
+    Observations,
+    PreciseOrbits,
+    SpacecraftOrbit,
+)
 from sc1_replay.files.dating import FindDate
 from sc1_replay.files.observations import read_observations
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.phase import CarrierPhase, read_phase
+from sc1_replay.files.planning import aem, almanac, elements, eof, ndm, stk
+from sc1_replay.files.planning.markup import holds_element
 from sc1_replay.files.text import Line
 
 NAVIGATION, OBSERVATIONS, SP3, OEM, CSV = "RINEX navigation", "RINEX observation", "SP3", "CCSDS OEM", "CSV"
+OMM, AEM = "CCSDS OMM", "CCSDS AEM"
 
 Kinds = tuple[type, ...]
+Data = TypeVar("Data")
 
 
 class Request(NamedTuple):
@@ -89,6 +102,16 @@ def _read_observations(lines: Iterator[Line], to: Request) -> list[Observations]
     ]
 
 
+def _opens_with(key: str) -> Callable[[str], bool]:
+    return lambda text: text.lstrip().upper().startswith(key)
+
+
+def _omm_reader(
+    messages: Callable[[Data, Origin], Iterator[elements.Message]],
+) -> Callable[[Data, Request], list[ElementSets]]:
+    return lambda data, to: [elements.read_omm(messages(data, to.origin), to.origin)]
+
+
 TEXT_FORMATS: tuple[TextFormat, ...] = (
     TextFormat(
         NAVIGATION,
@@ -106,10 +129,36 @@ TEXT_FORMATS: tuple[TextFormat, ...] = (
         SP3, (PreciseOrbits,), sp3.FIRST_LINE.match, lambda lines, to: [sp3.read_sp3(lines, to.origin)]
     ),
     TextFormat(
-        OEM,
+        OEM, (SpacecraftOrbit,), _opens_with(oem.FIRST_KEY), lambda lines, to: oem.read_oem(lines, to.origin)
+    ),
+    TextFormat(
+        AEM, (Attitude,), _opens_with(aem.FIRST_KEY), lambda lines, to: aem.read_aem(lines, to.origin)
+    ),
+    TextFormat(OMM, (ElementSets,), _opens_with(elements.OMM_FIRST_KEY), _omm_reader(elements.text_messages)),
+    TextFormat(OMM, (ElementSets,), elements.is_omm_header, _omm_reader(elements.csv_messages)),
+    TextFormat(
+        "TLE",
+        (ElementSets,),
+        elements.TLE_LINE.match,
+        lambda lines, to: [elements.read_tle(lines, to.origin)],
+    ),
+    TextFormat(
+        "YUMA almanac",
+        (Almanac,),
+        almanac.YUMA_LINE.match,
+        lambda lines, to: [almanac.read_yuma(lines, to.origin, to.find_date)],
+    ),
+    TextFormat(
+        "SEM almanac",
+        (Almanac,),
+        almanac.SEM_LINE.match,
+        lambda lines, to: [almanac.read_sem(lines, to.origin, to.find_date)],
+    ),
+    TextFormat(
+        "STK ephemeris",
         (SpacecraftOrbit,),
-        lambda text: text.lstrip().upper().startswith(oem.FIRST_KEY),
-        lambda lines, to: [oem.read_oem(lines, to.origin)],
+        stk.FIRST_LINE.match,
+        lambda lines, to: [stk.read_stk(lines, to.origin)],
     ),
     TextFormat(
         CSV,
@@ -138,5 +187,31 @@ MEMORY_FORMATS: tuple[MemoryFormat, ...] = (
         (Navigation, Observations, PreciseOrbits),
         georinex.is_dataset,
         lambda dataset, to: georinex.read_dataset(dataset, to.origin),
+    ),
+)
+
+# XML and JSON may be one long line, so they too are read from the bytes.
+MARKUP_FORMATS: tuple[BinaryFormat, ...] = (
+    BinaryFormat(
+        OEM,
+        (SpacecraftOrbit,),
+        lambda stream: holds_element(stream, "oem"),
+        lambda stream, to: oem.read_oem(ndm.as_text(stream, to.origin, "OEM"), to.origin),
+    ),
+    BinaryFormat(
+        AEM,
+        (Attitude,),
+        lambda stream: holds_element(stream, "aem"),
+        lambda stream, to: aem.read_aem(ndm.as_text(stream, to.origin, "AEM"), to.origin),
+    ),
+    BinaryFormat(
+        OMM, (ElementSets,), lambda stream: holds_element(stream, "omm"), _omm_reader(elements.xml_messages)
+    ),
+    BinaryFormat(OMM, (ElementSets,), elements.is_omm_json, _omm_reader(elements.json_messages)),
+    BinaryFormat(
+        "Sentinel EOF",
+        (SpacecraftOrbit,),
+        lambda stream: holds_element(stream, eof.ROOTS),
+        lambda stream, to: [eof.read_eof(stream, to.origin)],
     ),
 )

@@ -1,5 +1,6 @@
 """Tells a file's format by its content, and hands it to its reader."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -15,7 +16,15 @@ from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.files import formats, rinex, table
 from sc1_replay.files.containers import Unpacked, unpack
-from sc1_replay.files.contents import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
+from sc1_replay.files.contents import (
+    Almanac,
+    Attitude,
+    Contents,
+    Navigation,
+    Observations,
+    PreciseOrbits,
+    SpacecraftOrbit,
+)
 from sc1_replay.files.dating import DateHint, FindDate, no_date
 from sc1_replay.files.formats import Format, Kinds, Request, TextFormat
 from sc1_replay.files.origin import Origin
@@ -25,7 +34,9 @@ _HEAD_LINES = 200
 _FOREIGN = {
     r"<!doctype html|<(html|head|body)[\s>]": "it is an HTML page, such as a login or error page saved in "
     "place of the data; log in to the archive and fetch the file again",
-    r"<\?xml|<oem|<ndm": "it is XML; export an OEM in its text (KVN) form",
+    r"<\?xml|<ndm": "it is XML, but no OEM, OMM, AEM or Sentinel orbit file",
+    r"^no gp data found|^invalid query": "it is a catalogue's answer that it has no such element set",
+    r"^\s*ccsds_[oa][pc]m_vers": "of CCSDS's messages, only OEM, OMM and AEM are read; export one of those",
     r"^version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
     r"^.7zxz\0|^7z..'|^rar!|^\(./.|^.{257}ustar": "this kind of archive is not read; unpack it first",
 }
@@ -83,7 +94,8 @@ def date_finder(
     given: DateHint | None, others: Iterable[Readable], max_bytes: int = DEFAULT_MAX_UNPACKED_BYTES
 ) -> FindDate:
     """Gives the time that the user named, or else that of the first of these files that knows its date."""
-    paths = tuple(others)
+    # A pipe can be read only once.
+    paths = [one for one in others if not isinstance(one, Path | str) or os.path.isfile(one)]  # noqa: PTH113
 
     def refuse() -> DateHint:
         raise _Undated
@@ -109,7 +121,11 @@ def _times_gps_s(contents: Contents) -> list[float]:
         return [float(t) for samples in contents.orbits.values() for t in samples.t_gps_s[:1]]
     if isinstance(contents, SpacecraftOrbit):
         return [float(t) for segment in contents.segments for t in segment.samples.t_gps_s[:1]]
-    return []
+    if isinstance(contents, Attitude):
+        return [float(segment.t_gps_s[0]) for segment in contents.segments]
+    if isinstance(contents, Almanac):
+        return [record.toe_gps_s for record in contents.records]
+    return [one.epoch_gps_s for one in contents.sets]
 
 
 def _read_dataset(dataset: object, purpose: Purpose, request: Request) -> list[Contents]:
@@ -123,7 +139,7 @@ def _read_dataset(dataset: object, purpose: Purpose, request: Request) -> list[C
 
 
 def _read(member: Unpacked, purpose: Purpose, request: Request) -> list[Contents]:
-    for binary in formats.BINARY_FORMATS:
+    for binary in (*formats.BINARY_FORMATS, *formats.MARKUP_FORMATS):
         is_match = binary.matches(member.stream)
         member.stream.seek(0)
         if is_match:
@@ -141,7 +157,7 @@ def _admit(
 ) -> None:
     origin.format = kind.name
     if not purpose.takes(kind):
-        every: tuple[Format, ...] = (*formats.TEXT_FORMATS, *formats.BINARY_FORMATS)
+        every: tuple[Format, ...] = (*formats.TEXT_FORMATS, *formats.BINARY_FORMATS, *formats.MARKUP_FORMATS)
         cause = (
             f"this is {kind.name} data, but {purpose.option} takes {_either(filter(purpose.takes, every))}"
         )

@@ -13,10 +13,11 @@ from sc1_messages.limits import MAX_TIME_GPS_S
 from sc1_messages.text import excerpt
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
-from sc1_replay.common.timescales import DAY_S
+from sc1_replay.common.timescales import DAY_S, format_time
 from sc1_replay.files.contents import Samples, Segment, SpacecraftOrbit
 from sc1_replay.files.dates import AmbiguousDate, Order, read_spelled_time
 from sc1_replay.files.origin import Origin
+from sc1_replay.files.states import BadRows
 from sc1_replay.files.text import Line, lacks_digits, to_number
 
 HEADER_HINT = "time_gps (or time_utc),x_m,y_m,z_m and optionally vx_mps,vy_mps,vz_mps"
@@ -38,6 +39,12 @@ _ABSENT = ("", "nan", "na", "null", "none")
 _DIGIT_OF_A_VALUE = re.compile(r"\d[-:.,/]\d|\d{5}")
 # Smaller numbers are seconds of a week, spreadsheet days, Julian dates or years.
 _LEAST_GPS_S = 1e8
+_SECONDS = re.compile(r"\d{9,10}([.,]\d*)?|\d[.,]\d+[eE]\+?0?[89]")
+# Other starts that seconds are counted from, each in GPS seconds and with the counts that it makes likely.
+_OTHER_STARTS = (
+    ("2000-01-01T12:00:00, as GRACE's do", 630_763_200, (_LEAST_GPS_S, 1e9)),
+    ("1970 in UTC, as Unix time does", None, (1.55e9, MAX_TIME_GPS_S)),
+)
 # Spreadsheets drop trailing zeros, so it takes many rows to show that the count of decimals is fixed.
 _MODEL_ROWS = 100
 
@@ -57,7 +64,8 @@ def looks_like_header(text: str) -> bool:
 def read_table(lines: Iterator[Line], origin: Origin) -> SpacecraftOrbit:
     layout = None
     fault = None
-    values = array("d")
+    values, bad = array("d"), BadRows(origin, "a row")
+    is_counted = False
     ambiguous: list[tuple[int, str, str]] = []
     above: deque[str] = deque(maxlen=_MODEL_ROWS)
     for number, text in lines:
@@ -84,13 +92,15 @@ def read_table(lines: Iterator[Line], origin: Origin) -> SpacecraftOrbit:
                 else:
                     state = _state(cells, layout)
                     values.extend((number, _time(cells, layout, ambiguous, len(values) // 8), *state))
+                    if not is_counted and _SECONDS.fullmatch(_cell(cells, layout.time_column)):
+                        is_counted = True
+                        _doubt_count(values[-7], number, origin)
             except (ValueError, csv.Error) as error:
-                if text.endswith("\n") or not above or len(text) >= len(above[-1]) - 2:
-                    raise origin.error(str(error), number) from None
-                origin.drop("a row that is cut short", number, str(error))
+                bad.add(error, number, text.endswith("\n") or not above or len(text) >= len(above[-1]) - 2)
             above.append(text)
     if fault and not layout:
         raise fault
+    bad.check(len(values) // 8)
     if not values:
         raise origin.error("it has a header but no rows")
     rows = np.frombuffer(values).reshape(-1, 8)
@@ -199,7 +209,7 @@ def _number(cell: str) -> float:
 def _time(cells: list[str], layout: _Layout, ambiguous: list[tuple[int, str, str]], row: int) -> float:
     cell = _cell(cells, layout.time_column)
     try:
-        if layout.scale == "GPS" and re.fullmatch(r"\d{9,10}([.,]\d*)?|\d[.,]\d+[eE]\+?0?[89]", cell):
+        if layout.scale == "GPS" and _SECONDS.fullmatch(cell):
             t_gps_s = _number(cell)
             if _LEAST_GPS_S <= t_gps_s <= MAX_TIME_GPS_S:
                 return t_gps_s
@@ -212,6 +222,17 @@ def _time(cells: list[str], layout: _Layout, ambiguous: list[tuple[int, str, str
         if re.fullmatch(r"[\d.,]+", cell):
             cause = "a bare number could count days or seconds from any start; format the column as dates"
         raise ValueError(f"the time {excerpt(cell)} cannot be used: {cause}") from None
+
+
+def _doubt_count(t_gps_s: float, line: int, origin: Origin) -> None:
+    for start, start_gps_s, (least_s, most_s) in _OTHER_STARTS:
+        if least_s <= t_gps_s <= most_s:
+            remedy = f"add {start_gps_s}" if start_gps_s else "write dates under time_utc"
+            origin.warn(
+                f"the seconds are taken to count from 1980-01-06, the GPS epoch, which gives "
+                f"{format_time(t_gps_s)}; if they count from {start}, {remedy}",
+                line,
+            )
 
 
 def _settle_dates(rows: Floats, ambiguous: list[tuple[int, str, str]], origin: Origin) -> None:

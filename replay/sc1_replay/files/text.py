@@ -7,17 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from sc1_messages.text import excerpt
+from sc1_replay.common.encoding import encoding_of
 
 Line = tuple[int, str]
 
 MAX_LINE_CHARS = 1 << 16
 _CHUNK_BYTES = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 
 
 class LineTooLong(ValueError):
@@ -28,7 +23,7 @@ def read_lines(stream: IO[bytes]) -> Iterator[str]:
     """Each line ends in a line feed, but for a last one that had no end in the file."""
     chunk = stream.read(_CHUNK_BYTES)
     # Text outside ASCII occurs in comments only, so a Latin-1 letter may as well become one U+FFFD.
-    decoder = codecs.getincrementaldecoder(_encoding(chunk))("replace")
+    decoder = codecs.getincrementaldecoder(encoding_of(chunk))("replace")
     rest, has_lines = "", False
     while chunk:
         text = rest + _without_marks(decoder.decode(chunk))
@@ -51,19 +46,22 @@ def read_lines(stream: IO[bytes]) -> Iterator[str]:
         yield rest
 
 
+def read_chunks(stream: IO[bytes]) -> Iterator[str]:
+    """The text in pieces, for formats whose lines may be of any length."""
+    chunk = stream.read(_CHUNK_BYTES)
+    decoder = codecs.getincrementaldecoder(encoding_of(chunk))("replace")
+    while chunk:
+        yield _without_marks(decoder.decode(chunk))
+        chunk = stream.read(_CHUNK_BYTES)
+
+
+def read_head(stream: IO[bytes]) -> str:
+    return next(read_chunks(stream), "").lstrip()
+
+
 def _without_marks(text: str) -> str:
     """Files that were joined have byte-order marks, and DOS's end-of-file marks, in the middle."""
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:64:2], head[1:64:2]
-    if any(even) != any(odd) and odd:
-        return "utf-16-le" if any(even) else "utf-16-be"
-    return "utf-8"
 
 
 def to_number(text: str) -> float:

@@ -174,7 +174,7 @@ def nested(depth):
 REFUSALS = {
     "line 2: it is an HTML page": "\n<!DOCTYPE html>\n<html><title>Login</title></html>",
     "line 1: it is an HTML page": gzip.compress(b"<html><body>404</body></html>"),
-    "it is XML": '<?xml version="1.0"?>\n<oem id="CCSDS_OEM_VERS">',
+    "it is XML": '<?xml version="1.0"?>\n<opm id="CCSDS_OPM_VERS"><header>',
     "Git LFS pointer": "version https://git-lfs.github.com/spec/v1\n",
     "it is empty": "",
     "holds no file": zipped(),

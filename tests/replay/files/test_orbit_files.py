@@ -11,7 +11,7 @@ import pytest
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import inertial_to_ecef
 from sc1_replay.sources.recorded import load_formation, load_trajectory
-from support.gnss_files import GM, NOON, SPIN, T0, after, circle, gps_s, oem, oem_segment, table
+from support.gnss_files import GM, NOON, SPIN, T0, after, circle, gps_s, oem, oem_segment, sp3, table
 
 CLEAN = table()
 HEADER, *ROWS = CLEAN.splitlines()
@@ -252,8 +252,7 @@ REFUSALS = {
     "line 1: the header lacks vz_mps": CLEAN.replace("vz_mps", "w"),
     "line 1: two columns give x": CLEAN.replace("vz_mps", "x_km"),
     "header but no rows": HEADER,
-    "line 7: in the column 'x_m', .* is not a number": with_row(5, ",6", ",x6"),
-    "line 7: the time .* cannot be used": with_row(5, "03-15", "02-30"),
+    "line 2: in the column 'x_m', .* is not a number": CLEAN.replace(",6", ",x6", 4),
     "line 7: the position is about .* km off": with_row(5, ":50", ":51"),
     "line 7: it has the time of line 6": with_row(5, ":50", ":40"),
     "line 2: the row has 13 cells": CLEAN.replace(".", ","),
@@ -264,11 +263,13 @@ REFUSALS = {
     "line 13: the orbit moves as an inertial one": oem(oem_segment(orbit=inertial)),
     "line 13: the orbit moves as an Earth-fixed one": oem(oem_segment(REF_FRAME="GCRF")),
     "line 7: CENTER_NAME is 'MARS'": oem(oem_segment(CENTER_NAME="MARS")),
-    "line 8: REF_FRAME is 'TEME'": oem(oem_segment(REF_FRAME="TEME")),
-    "line 9: TIME_SYSTEM is 'TDB'": oem(oem_segment(TIME_SYSTEM="TDB")),
+    "line 8: REF_FRAME is 'MCI'": oem(oem_segment(REF_FRAME="MCI")),
+    "line 9: TIME_SYSTEM is 'MET'": oem(oem_segment(TIME_SYSTEM="MET")),
     "line 4: the segment has no REF_FRAME": OEMS["clean"].replace("REF_FRAME", "FRAME"),
-    "line 13: a state has a time and 6 or 9": OEMS["clean"].replace(" 0.000000000", "", 1),
-    "line 43: it holds both 'A' and 'B'": oem(oem_segment(), oem_segment(OBJECT_NAME="B", OBJECT_ID="B")),
+    "line 13: a state has a time and 6 or 9": re.sub(r"(?m)^(2023.*) \S+$", r"\1", OEMS["clean"]),
+    "2 spacecraft: pick one of 'A', 'B'": oem(oem_segment(), oem_segment(OBJECT_NAME="B", OBJECT_ID="B")),
+    "line 4: the segment has no REF_FRAME_EPOCH": oem(oem_segment(REF_FRAME="TOE_EARTH")),
+    "line 44: OBJECT_NAME stands outside": oem(oem_segment(), oem_segment().replace("META_START", "META")),
     "holds no states": oem(),
 }
 
@@ -279,6 +280,90 @@ def test_ambiguous_and_broken_files_name_the_line_and_the_cause(save, message):
     with pytest.raises(InputError, match=message) as refusal:
         load_trajectory(path)
     assert str(refusal.value).startswith(str(path))
+
+
+BAD_VALUES = {
+    "line 7: skipped a row that cannot be read (in the column 'x_m'": with_row(5, ",6", ",x6"),
+    "line 7: skipped a row that cannot be read (the time": with_row(5, "03-15", "02-30"),
+    "line 32: skipped a row that cannot be read": CLEAN + "Total,1,2,3\n",
+    "line 7: skipped a position of zeros": CLEAN.replace(ROWS[5][20:], "0,0,0,0,0,0"),
+    "line 7: skipped a state whose velocity": CLEAN.replace(ROWS[5], ROWS[5].replace(",75", ",76")),
+    "line 14: skipped a state that cannot be read ('*****'": re.sub(
+        r"(12:00:10) \S+", r"\1 *****", OEMS["clean"]
+    ),
+    "line 14: skipped a state that cannot be read (a state has": re.sub(
+        r"(12:00:10) \S+", r"\1", OEMS["clean"]
+    ),
+    "line 43: skipped a state that cannot be read": OEMS["clean"] + "END OF FILE\n",
+}
+
+
+@pytest.mark.parametrize("warning", BAD_VALUES)
+def test_one_bad_value_costs_one_state(save, warning):
+    trajectory = load_trajectory(save(BAD_VALUES[warning]))
+    assert_on_orbit(trajectory, (0, 10, 50, 290), 0.005)
+    assert [warning in text for text in trajectory.origin.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("first_s", "doubt"), [(725_896_800, "GRACE's do, add 630763200"), (1_672_624_800, "Unix")]
+)
+def test_seconds_that_may_count_from_elsewhere_say_what_was_assumed(save, first_s, doubt):
+    trajectory = load_trajectory(save(dated(lambda when: str(gps_s(when) - T0 + first_s))))
+    assert trajectory.span.start_gps_s == first_s
+    assert re.search(f"line 2: .*from 1980-01-06.*{doubt}", trajectory.origin.warnings[0])
+    assert gps_s(datetime(2000, 1, 1, 12)) == 630_763_200
+
+
+def deputy_orbit(since_s):
+    return circle(since_s, phase_rad=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (
+            oem(
+                oem_segment(OBJECT_NAME="Chief", OBJECT_ID="SatId"),
+                oem_segment(orbit=deputy_orbit, OBJECT_NAME="Deputy 1", OBJECT_ID="SatId"),
+            ),
+            ("Chief", "deputy-1"),
+        ),
+        (
+            oem(oem_segment(), oem_segment(orbit=deputy_orbit, OBJECT_ID="2023-001B")),
+            ("2023-001A", "2023-001B"),
+        ),
+        (
+            sp3(
+                ["L64", "L65"], range(0, 300, 10), orbit=lambda sv, t: (circle, deputy_orbit)[sv == "L65"](t)
+            ),
+            ("L64", "L65"),
+        ),
+    ],
+    ids=["one ID", "one name", "SP3"],
+)
+def test_two_spacecraft_in_one_file_are_picked_by_name(save, text, names):
+    path = save(text)
+    chief, deputy = load_formation(*(f"{path}#{name}" for name in names)).states_at(T0 + 125)
+    assert math.dist(chief.pos_ecef_m, circle(125)[0]) < 0.002
+    assert math.dist(deputy.pos_ecef_m, deputy_orbit(125)[0]) < 0.002
+    for pick, held in (("", "2 spacecraft"), ("#other", "no spacecraft called 'other'")):
+        with pytest.raises(InputError, match=f"holds {held}: pick one of '{names[0]}', "):
+            load_trajectory(f"{path}{pick}")
+
+
+def test_one_spacecraft_may_change_its_name_and_a_file_may_have_a_hash_in_its_own(tmp_path):
+    path = tmp_path / "run#2.oem"
+    path.write_text(
+        oem(oem_segment(range(0, 130, 10)), oem_segment(range(120, 300, 10), OBJECT_NAME="A, later"))
+    )
+    for given in (path, f"{path}#A"):
+        assert_on_orbit(load_trajectory(given))
+
+
+def test_polar_motion_in_one_orbit_only_gets_a_warning(save):
+    (warning,) = load_formation(save(CLEAN), save(oem(oem_segment(REF_FRAME="TDR")))).warnings
+    assert "one has polar motion and one has not" in warning
 
 
 def test_one_inertial_and_one_earth_fixed_orbit_get_a_warning(save):

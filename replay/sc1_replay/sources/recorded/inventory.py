@@ -3,19 +3,22 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import groupby
 from typing import Any
 
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import format_time
-from sc1_replay.files import Contents, Navigation, Observations, PreciseOrbits, SpacecraftOrbit
+from sc1_replay.files import Contents, Navigation, Observations, PreciseOrbits
 from sc1_replay.files.health import UNHEALTHY
 from sc1_replay.files.rinex import system_name
-from sc1_replay.sources import Span
+from sc1_replay.sources import Sky, Span
+from sc1_replay.sources.outlook import cautions
+from sc1_replay.sources.recorded import sky_of
 from sc1_replay.sources.recorded.findings import Finding
-from sc1_replay.sources.recorded.plausibility import RADIUS_M
+from sc1_replay.sources.recorded.planned_inventory import PlannedInventory
 from sc1_replay.sources.recorded.sky import NoSky, RecordedSky
+from sc1_replay.sources.recorded.spacecraft import low_orbits
 from sc1_replay.sources.recorded.tracking import RecordedTracking
-from sc1_replay.sources.recorded.trajectory import Trajectory
 
 Facts = dict[str, Any]
 
@@ -26,50 +29,59 @@ class Inventory:
     def __init__(self) -> None:
         self.files: list[Facts] = []
         self._skies: list[Contents] = []
-        self._spacecraft: list[tuple[Trajectory, Sequence[str]]] = []
+        self._planned = PlannedInventory()
         self._observations: list[Observations] = []
 
-    def add(self, contents: Contents) -> None:
+    def add_file(self, items: Sequence[Contents], name: str | None = None) -> None:
+        """All that `read_file` gave. `name` picks one spacecraft, as in `FILE#NAME`."""
+        for _, alike in groupby(items, lambda item: (id(item.origin), type(item))):
+            self.add(*alike, name=name)
+
+    def add(self, contents: Contents, *others: Contents, name: str | None = None) -> None:
+        """`others` are further spacecraft of the same file."""
         findings: Sequence[Finding] = ()
+        remarks: tuple[str, ...] = ()
         if isinstance(contents, Navigation):
             span, findings = self._sky(contents)
             facts = _navigation(contents, span)
         elif isinstance(contents, Observations):
             facts = self._tracking(contents)
-        elif isinstance(contents, SpacecraftOrbit) or _is_one_low_orbit(contents):
-            facts = self._orbit(contents)
-        else:
+        elif isinstance(contents, PreciseOrbits) and name is None and not _are_low_orbits(contents):
             span, findings = self._sky(contents)
             facts = _facts(span, sum(map(len, contents.orbits.values())), contents.orbits)
+        else:
+            entry = self._planned.add([contents, *others], name)
+            facts, remarks = _facts(entry.span, entry.records, entry.satellites) | entry.more, entry.warnings
         origin = contents.origin
         identity = {"file": origin.name, "format": origin.format, "version": origin.version or None}
         skipped = [
             {"reason": entry.reason, "count": entry.count, "first_line": entry.first_line}
             for entry in (*origin.skipped.values(), *(one.skipped for one in findings if one.skipped))
         ]
-        warnings = [*origin.warnings, *(one.warning for one in findings if one.warning)]
+        found = (one.warning for one in findings if one.warning)
+        warnings = list(dict.fromkeys((*origin.warnings, *found, *remarks)))
         rest = {"containers": list(origin.containers), "skipped": skipped, "warnings": warnings}
         self.files.append(identity | facts | rest | {"unit": origin.unit, "notes": list(origin.notes)})
 
     def joint_warnings(self) -> list[str]:
         """What only the files together show."""
-        sky = self._joint_sky() if len(self._skies) > 1 else None
+        sky = self._joint_sky() if len(self._skies) + len(self._planned.skies) > 1 else None
         tracking = self._joint_tracking() if len(self._observations) > 1 else None
         known = {warning for facts in self.files for warning in facts["warnings"]}
         return [text for joint in (sky, tracking) if joint for text in joint.warnings if text not in known]
 
     def at(self, t_gps_s: float) -> Facts:
         """Positions as a node would compute them from all the files together."""
-        satellites = self._gnss_at(t_gps_s)
-        spacecraft = {}
-        for trajectory, names in self._spacecraft:
-            if state := trajectory.state_at(t_gps_s):
-                pos_ecef_m, vel_ecef_mps = (vector.tolist() for vector in state)
-                spacecraft[trajectory.origin.name] = {"pos_ecef_m": pos_ecef_m, "vel_ecef_mps": vel_ecef_mps}
-                satellites |= {sv: {"pos_ecef_m": pos_ecef_m, "healthy": True} for sv in names}
+        spacecraft, named_like_satellites = self._planned.at(t_gps_s)
+        satellites = self._gnss_at(t_gps_s) | named_like_satellites
         tracked = tracking.tracked_at(t_gps_s) if (tracking := self._joint_tracking()) else None
         times = {"at": format_time(t_gps_s), "t_gps_s": t_gps_s}
         return times | {"satellites": satellites, "spacecraft": spacecraft, "tracked": tracked}
+
+    def cautions_at(self, t_gps_s: float) -> list[str]:
+        """Of predictions that are too old for this time."""
+        sky = self._joint_sky() if self._planned.skies else None
+        return [*cautions(sky, Span(t_gps_s, t_gps_s)), *self._planned.cautions_at(t_gps_s)]
 
     def _gnss_at(self, t_gps_s: float) -> Facts:
         records = sky.records_at(t_gps_s) if (sky := self._joint_sky()) else ()
@@ -94,23 +106,16 @@ class Inventory:
         self._skies.append(contents)
         return span, findings
 
-    def _joint_sky(self) -> RecordedSky | None:
-        with suppress(NoSky):
-            return RecordedSky(self._skies)
+    def _joint_sky(self) -> Sky | None:
+        for files in ([*self._skies, *self._planned.skies], self._planned.skies):
+            with suppress(NoSky):
+                return sky_of(files) if files else None
         return None
 
     def _joint_tracking(self) -> RecordedTracking | None:
         with suppress(InputError):  # observations without a common time track nothing together
             return RecordedTracking(self._observations) if self._observations else None
         return None
-
-    def _orbit(self, contents: SpacecraftOrbit | PreciseOrbits) -> Facts:
-        trajectory = Trajectory(contents)
-        names = list(contents.orbits) if isinstance(contents, PreciseOrbits) else []
-        self._spacecraft.append((trajectory, names))
-        frames = sorted({segment.frame for segment in trajectory.segments})
-        states = sum(len(segment.samples) for segment in trajectory.segments)
-        return _facts(trajectory.span, states, names) | {"frames": frames}
 
     def _tracking(self, contents: Observations) -> Facts:
         if any(contents.tracked.values()):
@@ -135,9 +140,8 @@ def _navigation(contents: Navigation, span: Span | None) -> Facts:
     }
 
 
-def _is_one_low_orbit(contents: PreciseOrbits) -> bool:
-    firsts_m = [samples.pos_ecef_m[0] for samples in contents.orbits.values()]
-    return len(firsts_m) == 1 and bool(firsts_m[0] @ firsts_m[0] < RADIUS_M[1] ** 2)
+def _are_low_orbits(contents: PreciseOrbits) -> bool:
+    return 0 < len(contents.orbits) == len(list(low_orbits(contents)))
 
 
 def _facts(span: Span | None, records: int, satellites: Iterable[str]) -> Facts:

@@ -1,9 +1,10 @@
 """Checks that a spacecraft's samples move as an orbit does in the Earth-fixed frame."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sc1_messages.limits import CHIEF_RADIUS_M, MAX_SEPARATION_M
-from sc1_replay.common.frames import EARTH_GM_M3PS2, INERTIAL_FRAMES, Floats, spin_velocity_mps
+from sc1_replay.common.frames import EARTH_GM_M3PS2, Floats, is_inertial, spin_velocity_mps
 from sc1_replay.files.contents import Samples
 from sc1_replay.files.origin import Origin
 from sc1_replay.sources.recorded.polynomial import Polynomial, window
@@ -13,8 +14,8 @@ _PROBES = 15
 _PROBE_STEP_S = 5.0
 # The Coriolis acceleration of a low orbit is about 1 m/s². Oblateness, which is left out here, is 0.02.
 _FRAME_MISFIT_MPS2 = 0.1
-_JUMP_M = 100.0
 _VELOCITY_MISFIT_MPS = 20.0
+_LEAST_VELOCITIES = 4
 
 
 def check_radius(samples: Samples, origin: Origin) -> None:
@@ -38,9 +39,8 @@ def check_radius(samples: Samples, origin: Origin) -> None:
             raise origin.error("the velocity is far beyond any orbit's", int(samples.lines[absurd[0]]))
 
 
-def check_motion(samples: Samples, frame: str, origin: Origin) -> None:
-    """Refuses a wrong frame, and a position that leaves the path of its neighbours."""
-    is_converted = frame in INERTIAL_FRAMES
+def check_frame(samples: Samples, frame: str, origin: Origin) -> None:
+    is_converted = is_inertial(frame)
     if _fits_other_spin(samples, 2.0 if is_converted else 0.0):
         cause = (
             f"the orbit moves as an Earth-fixed one does, but is declared as {frame}; correct REF_FRAME"
@@ -49,39 +49,40 @@ def check_motion(samples: Samples, frame: str, origin: Origin) -> None:
             "convert it, or give it as an OEM file with its REF_FRAME"
         )
         raise origin.error(cause, int(samples.lines[0]))
-    if len(samples) < 3:
-        return
-    steps_s = np.diff(samples.t_gps_s)[:, None]
-    before_s, after_s = steps_s[:-1], steps_s[1:]
-    chords_mps = np.diff(samples.pos_ecef_m, axis=0) / steps_s
-    acc_mps2 = 2 * np.diff(chords_mps, axis=0) / (before_s + after_s)
-    misfit_mps2 = _misfit_mps2(
-        samples.pos_ecef_m[1:-1], (chords_mps[1:] + chords_mps[:-1]) / 2, acc_mps2, 1.0
-    )
-    # Three points give the acceleration only roughly, and more so over long steps.
-    allowed_mps2 = 1.5 + (before_s + after_s).ravel() / 200
-    jump_m = (misfit_mps2 - allowed_mps2) * (before_s * after_s).ravel() / 2
-    if jump_m.max() > _JUMP_M:
-        raise origin.error(
-            f"the position is about {jump_m.max() / 1e3:.3g} km off the orbit through its neighbours; "
-            "check the numbers and the time here and on the lines beside it",
-            int(samples.lines[jump_m.argmax() + 1]),
-        )
+
+
+def lone_wrong_velocities(samples: Samples) -> list[int]:
+    """The rows whose velocity is wrong, if they are few. Wrong units or frames spoil all."""
+    if samples.vel_ecef_mps is None or len(samples) < _LEAST_VELOCITIES:
+        return []
+    is_wrong = _velocity_steps(samples)[2]
+    rows = np.pad(is_wrong, 1, constant_values=True)
+    is_lone = rows[:-1] & rows[1:]
+    is_lone[[0, -1]] &= ~is_wrong[[1, -2]]
+    lone: list[int] = np.flatnonzero(is_lone).tolist()
+    return lone if len(lone) <= max(1, len(samples) // 10) else []
+
+
+def _velocity_steps(samples: Samples) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """For each step: the mean of its two velocities, that of its chord, and whether they disagree."""
+    assert samples.vel_ecef_mps is not None
+    steps_s = np.diff(samples.t_gps_s)
+    chords_mps = np.diff(samples.pos_ecef_m, axis=0) / steps_s[:, None]
+    means_mps = (samples.vel_ecef_mps[1:] + samples.vel_ecef_mps[:-1]) / 2
+    # The trapezoid rule errs by jerk × step² / 12, and positions may be rounded to a metre.
+    allowed_mps = _VELOCITY_MISFIT_MPS + 0.0015 * steps_s**2 + 2 / steps_s
+    return means_mps, chords_mps, np.linalg.norm(means_mps - chords_mps, axis=1) > allowed_mps
 
 
 def velocity_fault(samples: Samples) -> tuple[int, str] | None:
     """The line and the cause, if the velocities are not those of the positions."""
     if samples.vel_ecef_mps is None or len(samples) < 2:
         return None
-    steps_s = np.diff(samples.t_gps_s)
-    chords_mps = np.diff(samples.pos_ecef_m, axis=0) / steps_s[:, None]
-    means_mps = (samples.vel_ecef_mps[1:] + samples.vel_ecef_mps[:-1]) / 2
-    misfit_mps = np.linalg.norm(means_mps - chords_mps, axis=1)
-    # The trapezoid rule errs by jerk × step² / 12, and positions may be rounded to a metre.
-    wrong = np.flatnonzero(misfit_mps > _VELOCITY_MISFIT_MPS + 0.0015 * steps_s**2 + 2 / steps_s)
-    if not len(wrong):
+    means_mps, chords_mps, is_wrong = _velocity_steps(samples)
+    if not is_wrong.any():
         return None
-    row = wrong[0]
+    row = int(is_wrong.argmax())
+    misfit_mps = float(np.linalg.norm(means_mps[row] - chords_mps[row]))
     spin_mps = spin_velocity_mps(samples.pos_ecef_m[row : row + 2].mean(axis=0))
     mean_mps, chord_mps = means_mps[row], chords_mps[row]
     guesses = {
@@ -90,10 +91,10 @@ def velocity_fault(samples: Samples) -> tuple[int, str] | None:
         "the velocities look like metres per second given as kilometres per second": mean_mps / 1e3,
     }
     for cause, guess_mps in guesses.items():
-        if np.linalg.norm(guess_mps - chord_mps) < 0.2 * min(misfit_mps[row], np.linalg.norm(chord_mps)):
+        if np.linalg.norm(guess_mps - chord_mps) < 0.2 * min(misfit_mps, float(np.linalg.norm(chord_mps))):
             return int(samples.lines[row]), cause
     line = int(samples.lines[row + (row > 0)])
-    return line, f"the velocity differs by {misfit_mps[row]:.4g} m/s from the motion of the positions"
+    return line, f"the velocity differs by {misfit_mps:.4g} m/s from the motion of the positions"
 
 
 def _fits_other_spin(samples: Samples, spin: float) -> bool:

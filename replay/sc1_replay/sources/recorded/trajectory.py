@@ -2,26 +2,21 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.timescales import format_time
-from sc1_replay.files.contents import PreciseOrbits, Samples, Segment, SpacecraftOrbit
+from sc1_replay.files.contents import Samples, Segment, SpacecraftOrbit
+from sc1_replay.files.formats import SP3
 from sc1_replay.files.origin import Origin
 from sc1_replay.sources import Span
+from sc1_replay.sources.outlook import Outlook
 from sc1_replay.sources.recorded.gravity import velocities_mps
-from sc1_replay.sources.recorded.plausibility import check_motion, check_radius, velocity_fault
+from sc1_replay.sources.recorded.plausibility import velocity_fault
 from sc1_replay.sources.recorded.polynomial import POINTS, Polynomial, interval_at, remainder_m, window
+from sc1_replay.sources.recorded.stretches import NEVER_BRIDGED_S, SAME_TIME_S, stretches
 
-ALWAYS_BRIDGED_S = 60.0
-NEVER_BRIDGED_S = 300.0
-BRIDGED_STEPS = 2.5
-# Times are float64 GPS seconds, good to 0.2 µs.
-SAME_TIME_S = 1e-6
-_SAME_PLACE_M = 1.0
 _DENSE_STEP_S = 20.0
 _DENSE_POINTS = 6
 _LOW_ORBIT = (7e6, 1.1e-3)  # radius in m, mean motion in rad/s
@@ -73,12 +68,12 @@ class Arc:
 
 
 class Trajectory:
-    def __init__(self, contents: SpacecraftOrbit | PreciseOrbits) -> None:
-        self.origin = contents.origin
-        self.segments = (
-            contents.segments if isinstance(contents, SpacecraftOrbit) else [_only_orbit(contents)]
-        )
-        arcs = [arc for segment in self.segments for arc in _arcs(segment, contents)]
+    outlook: Outlook | None = None
+
+    def __init__(self, contents: SpacecraftOrbit) -> None:
+        self.origin, self.segments = contents.origin, contents.segments
+        self.frames = {segment.frame for segment in self.segments}
+        arcs = [arc for segment in self.segments for arc in _arcs(segment, self.origin)]
         if not arcs:
             raise self.origin.error(
                 "it has no stretch that can be interpolated; give velocities, or more positions "
@@ -115,30 +110,16 @@ class Trajectory:
             )
 
 
-def _only_orbit(contents: PreciseOrbits) -> Segment:
-    if len(contents.orbits) != 1:
-        raise contents.origin.error(
-            f"it holds {len(contents.orbits)} satellites, but a spacecraft's SP3 file holds one; "
-            "GNSS orbits go to --nav"
-        )
-    return Segment(next(iter(contents.orbits.values())))
-
-
-def _arcs(segment: Segment, contents: SpacecraftOrbit | PreciseOrbits) -> list[Arc]:
-    origin = contents.origin
-    check_radius(segment.samples, origin)
-    samples = _in_order(segment.samples, origin)
+def _arcs(segment: Segment, origin: Origin) -> list[Arc]:
     arcs = []
-    for start, end in pairwise([0, *(np.flatnonzero(_are_gaps(samples.t_gps_s)) + 1), len(samples)]):
-        part = samples[start:end]
-        check_motion(part, segment.frame, origin)
-        if fault := velocity_fault(part):
-            if isinstance(contents, SpacecraftOrbit):
+    for part in stretches(segment, origin):
+        if not segment.noise_m and (fault := velocity_fault(part)):
+            if origin.format != SP3:
                 raise origin.error(f"{fault[1]}; correct the velocities or leave them out", fault[0])
             # Some SP3 products are known to give velocities in other units than the format's.
             origin.drop("velocities, and derived them from the positions", *fault)
             part = replace(part, vel_ecef_mps=None)
-        if part.vel_ecef_mps is None and _needs_gravity(part.t_gps_s):
+        if part.vel_ecef_mps is None and not segment.noise_m and _needs_gravity(part.t_gps_s):
             part = replace(part, vel_ecef_mps=velocities_mps(part.t_gps_s, part.pos_ecef_m))
         if part.vel_ecef_mps is None and remainder_m(part.t_gps_s, *_LOW_ORBIT) > _MAX_REMAINDER_M:
             origin.drop("a stretch with too few positions to interpolate", int(part.lines[0]))
@@ -155,32 +136,3 @@ def _needs_gravity(t_gps_s: Floats) -> bool:
     # Gravity is worth two more degrees of the polynomial.
     helped_m = plain_m * float(_LOW_ORBIT[1] * np.diff(t_gps_s).max()) ** 2 / 10
     return plain_m > _FINE_REMAINDER_M and helped_m <= _MAX_REMAINDER_M
-
-
-def _in_order(samples: Samples, origin: Origin) -> Samples:
-    samples = samples[np.argsort(samples.t_gps_s, kind="stable")]
-    is_repeat = np.diff(samples.t_gps_s, prepend=-np.inf) <= SAME_TIME_S
-    for row in np.flatnonzero(is_repeat):
-        line = int(samples.lines[row])
-        if np.linalg.norm(samples.pos_ecef_m[row] - samples.pos_ecef_m[row - 1]) > _SAME_PLACE_M:
-            raise origin.error(
-                f"it has the time of line {samples.lines[row - 1]} but another position; "
-                "give one spacecraft's states, with the seconds of each time",
-                line,
-            )
-        origin.skip("repeated states", line)
-    return samples[~is_repeat]
-
-
-def _are_gaps(t_gps_s: Floats) -> Floats:
-    """For each step, whether it is long both in itself and beside the steps on either side."""
-    steps_s = np.diff(t_gps_s)
-    if len(steps_s) < 2:
-        return np.asarray(steps_s > NEVER_BRIDGED_S)
-    side = 5
-    shorter_s = np.quantile(steps_s, 0.5, method="lower")
-    medians_s = np.median(sliding_window_view(np.pad(steps_s, side, constant_values=shorter_s), side), axis=1)
-    usual_s = np.maximum(medians_s[: -side - 1], medians_s[side + 1 :])
-    return np.asarray(
-        steps_s > np.clip(BRIDGED_STEPS * usual_s, ALWAYS_BRIDGED_S, NEVER_BRIDGED_S) + SAME_TIME_S
-    )

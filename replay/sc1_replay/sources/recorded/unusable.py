@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from sc1_messages.limits import SYSTEMS
 from sc1_replay.sources import Span
-from sc1_replay.sources.recorded.sky import NO_ORBIT, OTHER_SYSTEM, RecordedSky
+from sc1_replay.sources.recorded.predicted import FileSky
+from sc1_replay.sources.recorded.sky import NO_ORBIT, OTHER_SYSTEM
 from sc1_replay.sources.recorded.tracking import RecordedTracking
 
 _ONLY_TRACKED = "tracked, but not in the --nav files"
@@ -18,7 +19,7 @@ class Unusable(NamedTuple):
 
 def unusable_satellites(sky: object, tracking: object, run: Span) -> Unusable:
     """Nothing for a sky that no files hold."""
-    if not isinstance(sky, RecordedSky):
+    if not isinstance(sky, FileSky):
         return Unusable((), ())
     reasons = sky.unusable(run)
     if isinstance(tracking, RecordedTracking):

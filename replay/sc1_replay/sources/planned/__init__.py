@@ -1,0 +1,1 @@
+"""Skies and spacecraft that are predicted or designed, and their attitudes."""
