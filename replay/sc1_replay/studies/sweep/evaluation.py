@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import Struct, structs, to_builtins
 
-from sc1_messages import Epoch, Sc1Error, Selection, Settings
+from sc1_messages import Ephemeris, Epoch, Sc1Error, Selection, Settings
 from sc1_messages.codec import encode
 from sc1_replay.common.errors import InputError
 from sc1_replay.results.series import count_entries, series
@@ -19,6 +19,12 @@ from sc1_replay.studies.offline import answer_all
 
 MAX_EPOCHS = 1_000_000  # every worker holds them all
 _DIGITS = 9  # beyond these, machines of one cluster may disagree
+_DEFAULT_VALID_S = {
+    kind: field.default
+    for kind in get_args(Ephemeris)
+    for field in structs.fields(kind)
+    if field.name == "valid_s"
+}
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,19 @@ class Workload:
         """The same for the same epochs, whatever the files are called."""
         digest, sky = hashlib.sha256(), None
         for epoch in self.epochs:
-            digest.update(
-                encode(structs.replace(epoch, ephemerides=()) if epoch.ephemerides is sky else epoch)
-            )
+            records = () if epoch.ephemerides is sky else tuple(map(_plain_record, epoch.ephemerides))
+            # Stored tables hold this, so it hashes plain maps: a struct's bytes change as it gains fields.
+            digest.update(encode(to_builtins(structs.replace(epoch, ephemerides=records))))
             sky = epoch.ephemerides
         return "in-" + digest.hexdigest()[:12]  # the prefix stops a spreadsheet from reading a number
+
+
+def _plain_record(record: Ephemeris) -> dict[str, object]:
+    """Without a `valid_s` that equals the default: msgspec leaves out only that very object."""
+    plain: dict[str, object] = to_builtins(record)
+    if record.valid_s == _DEFAULT_VALID_S[type(record)]:
+        plain.pop("valid_s", None)
+    return plain
 
 
 def workload_of(scenario: Scenario) -> tuple[Workload, list[str]]:

@@ -2,9 +2,10 @@ import csv
 
 import pytest
 
+from sc1_messages import Chief, Deputy, Epoch, Radar, Select, StateRecord
 from sc1_replay.common.errors import InputError
 from sc1_replay.studies.sweep.cases import make_cases, values_of, varied
-from sc1_replay.studies.sweep.evaluation import Outcome, failure
+from sc1_replay.studies.sweep.evaluation import Outcome, Workload, failure
 from sc1_replay.studies.sweep.plot import sweep_chart
 from sc1_replay.studies.sweep.table import Table
 
@@ -62,6 +63,24 @@ def test_a_table_of_release_0_1_resumes_and_its_columns_keep_their_places(tmp_pa
     assert RELEASED.split() == [header[: header.index(",horizon")], row[: row.index(",1.0,10.0,GRECJ")]]
     assert row.endswith(",ideal,,0.1")
     assert Table(path, "in-1").outcomes == table.outcomes
+
+
+@pytest.mark.parametrize(
+    ("validity", "is_same"), [({}, True), ({"valid_s": float("1800")}, True), ({"valid_s": 900.0}, False)]
+)
+def test_the_same_epochs_have_the_fingerprint_that_release_0_1_gave_them(validity, is_same):
+    state = {"pos_ecef_m": (26e6, 0.0, 0.0), "vel_ecef_mps": (0.0, 3e3, 0.0)}
+    epoch = Epoch(
+        v=1,
+        seq=0,
+        t_gps_s=1e9,
+        chief=Chief((7e6, 0.0, 0.0), (0.0, 7e3, 0.0)),
+        deputy=Deputy((7e6, 1e2, 0.0)),
+        ephemerides=(StateRecord(sv="R01", toe_gps_s=1e9, **state, **validity),),
+        radar=Radar(),
+        select=Select(),
+    )
+    assert (Workload((epoch, epoch)).fingerprint() == "in-deb36bd9bfbe") == is_same
 
 
 def test_an_old_table_of_a_corrected_sky_is_refused_with_that_reason(tmp_path):
