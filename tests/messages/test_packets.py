@@ -219,6 +219,11 @@ def test_a_bad_packet_is_told_why(header, sent, words):
     assert words in str(caught.value)
 
 
+def test_the_padding_of_a_struct_is_named():
+    with pytest.raises(BadPacket, match="a struct has padded the header: then copy the body to byte 12"):
+        PacketCodec(Framing("cfs-6.7")).decode(packet(bytes(4) + epoch_body(), "cfs-6.7"))
+
+
 def test_what_is_harmless_is_let_through():
     codec = PacketCodec(Framing("cfs"))
     assert codec.decode(packet(epoch_body(), "cfs", apid=0xF1)) is None

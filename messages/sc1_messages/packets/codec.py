@@ -42,6 +42,7 @@ _UNKNOWN_STATUS = _STATUSES["rejected"]
 _NO_VECTOR = (0.0, 0.0, 0.0)
 _SPARE = (0,) * EPOCH["spare"].count
 _LARGEST_F32 = 3.4e38
+_ALIGNMENT = 8  # of a body in a C struct
 _STATES, _OPTIONS = EPOCH.split_at("tracked")
 _ANSWERS = {order: ANSWER.struct_with_raw_masks(order).pack for order in ORDERS}
 
@@ -196,6 +197,8 @@ class PacketCodec:
             return f"It is an {body.name}, which goes the other way: check for an echo or a loop."
         found = f"has {packet[at : at + 4].hex(' ')}" if len(packet) > at else "has ended"
         remedy = self.header_that_fits(packet) or "check the header, and start the body with its magic number"
+        if (aligned := at + -at % _ALIGNMENT) > at and packet[aligned : aligned + 4] in MAGICS:
+            remedy += f", unless a struct has padded the header: then copy the body to byte {at}"
         return f"It {found} at byte {at}, where --header {self.framing.header.name} puts the magic: {remedy}."
 
     @staticmethod

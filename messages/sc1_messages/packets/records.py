@@ -1,7 +1,7 @@
 """The body of an ephemeris packet."""
 
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
 
 from sc1_messages.codec import to_ephemeris
 from sc1_messages.epoch import Ephemeris
@@ -38,9 +38,9 @@ def unpack_records(body: bytes, order: ByteOrder) -> tuple[Ephemeris, ...]:
     if count > MAX_SATELLITES:
         raise BadPacket(f"It has {count} records: send at most {MAX_SATELLITES}.")
     records: dict[str, Ephemeris] = {}
-    for index, values in enumerate(RECORD.structs[order].iter_unpack(body[EPHEMERIS.size :])):
+    for index, at in enumerate(range(EPHEMERIS.size, size, RECORD.size)):
         try:
-            record = _record(values)
+            record = _record(bytes(body[at : at + RECORD.size]), order)
         except InvalidMessage as error:
             raise BadPacket(f"Its record {index} is bad. {error}") from None
         if record and records.setdefault(record.sv, record) is not record:
@@ -48,8 +48,11 @@ def unpack_records(body: bytes, order: ByteOrder) -> tuple[Ephemeris, ...]:
     return tuple(records.values())
 
 
-def _record(values: tuple[Any, ...]) -> Ephemeris | None:
+# Senders repeat their records, and the next epoch waits while they are read.
+@lru_cache(2 * MAX_SATELLITES)
+def _record(data: bytes, order: ByteOrder) -> Ephemeris | None:
     """None for a satellite whose number is too high for a name, as those of SBAS are."""
+    values = RECORD.structs[order].unpack(data)
     system, number, kind, unhealthy, valid_s, toe_gps_s, _ = RECORD.group(values)
     if kind not in _KIND_OF:
         raise InvalidMessage(f"kind is {kind}: it must be {RECORD['kind'].listed()}.")

@@ -47,6 +47,7 @@ class Bridge:
         self._bad = self._ephemerides = 0
         self._last_seq: int | None = None
         self._call_due_ns = self._wonder_due_ns = self._heard_ns = 0
+        self._told_of: list[str] = []
         # Of the epoch in hand.
         self._order: ByteOrder = "little"
         self._missed = self._sent_ns = 0
@@ -76,8 +77,9 @@ class Bridge:
         if type(message) is EpochPacket:
             self._take_epoch(message, arrived_ns)
         elif message is None:
-            self._strangers.count(packet)
-            if self._last_seq is None and (hint := self._strangers.hint(packet)):
+            # A peer may return with another APID. But a second formation on the bus is told of only once.
+            is_first = self._strangers.count(packet) == 1
+            if (is_first or self._last_seq is None) and (hint := self._strangers.hint(packet)):
                 self._tell_of_bad(hint)
             return
         self._heard_ns = arrived_ns
@@ -124,8 +126,8 @@ class Bridge:
         if self._last_seq is None and (seen := [f"{label}: {value}" for label, value in self._others()]):
             if not self._wonder_due_ns:
                 self._wonder_due_ns = now_ns + _PATIENCE_NS
-            elif now_ns >= self._wonder_due_ns:
-                self._wonder_due_ns = now_ns + _WONDER_EVERY_NS
+            elif now_ns >= self._wonder_due_ns and seen != self._told_of:
+                self._wonder_due_ns, self._told_of = now_ns + _WONDER_EVERY_NS, seen
                 framing = self._codec.framing
                 self._notify(
                     f"Data arrives, but no epoch with --apid {framing.apid:#05x} and --header "

@@ -41,8 +41,10 @@ class Strangers:
         self._framing = framing
         self.by_apid: Counter[int] = Counter()
 
-    def count(self, packet: bytes) -> None:
-        self.by_apid[_apid_of(packet)] += 1
+    def count(self, packet: bytes) -> int:
+        """Returns how many of its APID have come."""
+        self.by_apid[apid := _apid_of(packet)] += 1
+        return self.by_apid[apid]
 
     def hint(self, packet: bytes) -> str | None:
         """For one that looks meant for us."""

@@ -244,6 +244,15 @@ def test_it_says_what_it_saw_when_nothing_is_ours():
         )
 
 
+def test_a_peer_that_returns_with_another_apid_is_told_of_once():
+    with over_udp() as bridge:
+        for seq, apid in enumerate((0xF2, 0xF3, 0xF2)):
+            bridge.ask(seq)
+            bridge.send(packet(epoch_body(), apid=apid))
+        bridge.ask(3)
+    assert [line.split()[4] for line in bridge.log] == ["0x0f2", "0x0f3"]
+
+
 def test_udp_answers_follow_a_peer_that_restarts_or_go_where_they_are_told():
     with serving("udp://127.0.0.1:0") as bridge:
         for count in range(3):

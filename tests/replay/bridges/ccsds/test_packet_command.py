@@ -97,7 +97,8 @@ def test_packets_give_the_answers_of_run_on_the_real_sky(real_run, transport, he
     assert ("ignored for --nav" in ended.row("Ephemerides")) == (sky == "nav")
 
 
-@pytest.mark.parametrize("is_inline", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("is_inline", [True, False])
 def test_results_recording_listeners_and_summary_are_those_of_run(tmp_path, node, is_inline):
     expected, out, recording = tmp_path / "run.jsonl", tmp_path / "out.jsonl", tmp_path / "out.sc1rec"
     inputs = ("--formation", "helix", "--duration", "3h", "--step", "10m")
