@@ -52,13 +52,14 @@ class Node:
             if message := self._transport.receive(self._wait):
                 if self._shed:
                     self._answer_newest(message)
+                    self._transport.pass_turn()
                 else:
                     answer = self._answer(message, False)
                     worked_us += answer.latency_us
                     # An unproven answer may have used a whole budget, however short that is.
                     if worked_us > LOOK_AFTER_US or not answer.optimal:
                         worked_us = 0.0
-                        self._transport.is_waiting()
+                        self._transport.pass_turn()
             if (now_ns := perf_counter_ns()) >= chores_due_ns:
                 if should_stop():
                     return

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sc1_service.access import Gatekeeper
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+# ZeroMQ allocates a tree's node for each byte of a subscription. This leaves room for a handshake.
+_LONGEST_SUBSCRIPTION_BYTES = 4096
 
 
 def has_input(socket: zmq.Socket[bytes]) -> bool:
@@ -31,6 +33,7 @@ class Publisher:
         try:
             self._out = new_socket(self.context, zmq.XPUB)
             self._out.xpub_verbose = 1
+            self._out.maxmsgsize = _LONGEST_SUBSCRIPTION_BYTES
             if keys is not None:
                 from sc1_service import access  # brings asyncio, which most nodes do without
 

@@ -19,6 +19,7 @@ from sc1_service.publisher import Publisher, has_input
 WAIT_MS = 20
 # ZeroMQ bounds a peer's queue by messages, not bytes. This many of the largest frames are 100 MB.
 SHORT_QUEUE = 12
+_SOURCE = int(zmq.SRCFD)
 
 # A topic, its payload, and how many frames there were. A payload over the limit is a view, not a copy.
 Message = tuple[bytes, bytes | memoryview, int]
@@ -57,6 +58,9 @@ class Transport:
         self.publish_address = self._publisher.address
         self._monitor: zmq.Socket[bytes] | None = None
         self._last_event: int | None = None
+        # A message's first frame tells its connection.
+        self._served: zmq.Frame | None = None
+        self._taken: list[tuple[zmq.Frame, Message]] = []
         try:
             self._open(endpoints, short_queue)
         except BaseException:
@@ -78,10 +82,14 @@ class Transport:
 
     def receive(self, wait: bool) -> Message | None:
         try:
-            # A frame knows whether more follow, which is cheaper than asking the socket.
-            first = last = self._in.recv(0 if wait else NOBLOCK, False)
+            self._served, message = self._taken.pop(0) if self._taken else self._read(0 if wait else NOBLOCK)
         except zmq.Again:
             return None
+        return message
+
+    def _read(self, flags: int) -> tuple[zmq.Frame, Message]:
+        # A frame knows whether more follow, which is cheaper than asking the socket.
+        first = last = self._in.recv(flags, False)
         payload: bytes | memoryview = b""
         frames = 1
         while last.more:
@@ -89,13 +97,22 @@ class Transport:
             frames += 1
             if frames == 2:
                 payload = last.bytes if len(last) <= MAX_MESSAGE_BYTES else last.buffer
-        return first.bytes, payload, frames
+        return first, (first.bytes, payload, frames)
 
     def is_waiting(self) -> bool:
-        """Whether a message waits. Asking also gives a turn to peers that were idle: while messages keep
-        coming, ZeroMQ would look for those only once in 100 frames.
+        return has_input(self._in) or bool(self._taken)
+
+    def pass_turn(self) -> None:
+        """Let another connection go before the one that was served last. Each keeps its own order.
+
+        While messages keep coming, ZeroMQ notices a peer that was idle only once in 100 frames, unless it is
+        asked for input. Even then it puts that peer behind the busy one, so two messages are taken.
         """
-        return has_input(self._in)
+        while len(self._taken) < 2 and has_input(self._in):
+            self._taken.append(self._read(NOBLOCK))
+        if len(self._taken) == 2 and self._served is not None:
+            served = _connection_of(self._served)
+            self._taken.sort(key=lambda taken: _connection_of(taken[0]) == served)
 
     def publish(self, topic: bytes, payload: bytes) -> None:
         self._publisher.publish(topic, payload)
@@ -128,3 +145,10 @@ class Transport:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _connection_of(frame: zmq.Frame) -> object:
+    # ZeroMQ does not tell it for a peer whose address it could not learn.
+    with suppress(zmq.ZMQError):
+        return frame.get(_SOURCE)
+    return None

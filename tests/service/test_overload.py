@@ -53,9 +53,11 @@ def test_shedding_skips_stale_epochs_and_loses_no_ephemeris():
     )
 
 
-@pytest.mark.parametrize("shed", [False, True])
-def test_a_quiet_stream_waits_for_at_most_two_epochs_of_a_busy_one(shed):
-    transport, order = Transport(ANYWHERE), []
+@pytest.mark.parametrize("over", ["tcp", "ipc"])
+@pytest.mark.parametrize(("queued", "shed", "most"), [(2, False, 1), (45, False, 2), (45, True, 1)])
+def test_a_quiet_stream_waits_for_at_most_two_epochs_of_a_busy_one(over, queued, shed, most, tmp_path):
+    address = FREE_PORT if over == "tcp" else f"ipc://{tmp_path}/in"
+    transport, order = Transport(Endpoints(epochs=address, publish=FREE_PORT)), []
     goodbyes = transport._in.get_monitor_socket(zmq.EVENT_DISCONNECTED)
 
     def deliver(peer, stream, count):
@@ -70,7 +72,7 @@ def test_a_quiet_stream_waits_for_at_most_two_epochs_of_a_busy_one(shed):
         def answer(self, payload, name, started_ns, skip=False):
             order.extend([name] * (not skip))
             if name == "first":
-                deliver(busy, "busy", 45)
+                deliver(busy, "busy", queued)
             elif order == ["first", "busy"] and not skip:
                 deliver(quiet, "quiet", 1)
             return super().answer(payload, name, started_ns, skip)
@@ -82,9 +84,18 @@ def test_a_quiet_stream_waits_for_at_most_two_epochs_of_a_busy_one(shed):
         Peer(*addresses).open() as listener,
     ):
         listener.send(epoch(), "first")
-        streams = [listener.answer()["stream"] for _ in range(47)]
-    assert streams.count("busy") == 45
-    assert order[: order.index("quiet")].count("busy") <= 2
+        answers = [listener.answer() for _ in range(queued + 2)]
+    assert [answer["seq"] for answer in answers if answer["stream"] == "busy"] == list(range(queued))
+    assert order[: order.index("quiet")].count("busy") <= most
+
+
+def test_the_streams_of_one_connection_keep_their_order():
+    sent = [(stream, seq) for seq, stream in enumerate("aaabaabbcab")]
+    with serving(Transport(ANYWHERE)) as addresses, Peer(*addresses).open() as peer:
+        for stream, seq in sent:
+            peer.send(epoch(sky(9), seq=seq, select={"budget_ms": 1e-6}), stream)
+        answers = [peer.answer() for _ in sent]
+    assert [(answer["stream"], answer["seq"]) for answer in answers] == sent
 
 
 def test_a_node_under_a_memory_cap_outlives_a_flood_of_the_largest_frames():
@@ -150,6 +161,15 @@ def test_a_subscriber_that_stops_reading_holds_up_nobody(node):
             else:
                 peer.ask(epoch(tag="end", select={"budget_ms": 1e-3}), "slow")
     assert 0 < tags.count("x" * 256) < 6000
+
+
+def test_a_huge_subscription_costs_only_its_connection(node):
+    with peer_of(node, "beside") as peer, peer.context.socket(zmq.SUB) as greedy:
+        goodbyes = greedy.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        greedy.subscribe(bytes(100_000))
+        greedy.connect(node.receive)
+        assert goodbyes.poll(60_000)
+        assert peer.ask(epoch(sky(6)), "beside")["status"] == "ok"
 
 
 def with_ext(packed_value):
