@@ -9,10 +9,10 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 def main() -> None:
     # Nothing is open yet, and an exception could be swallowed inside an import or the compiler.
-    # A health check that is cut short must not pass.
-    is_check = "--health" in sys.argv
+    # A signal is how a node is meant to end, but a check or a compile that is cut short must not pass.
+    is_task = "--health" in sys.argv or "--compile" in sys.argv
     for number in STOP_SIGNALS:
-        signal.signal(number, lambda received, _: os._exit(128 + received if is_check else 0))
+        signal.signal(number, lambda received, _: os._exit(128 + received if is_task else 0))
     # The node does no linear algebra, and these threads would spin beside it as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

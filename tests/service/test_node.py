@@ -102,7 +102,15 @@ def test_the_node_can_cap_budgets_and_explain():
     assert (answer["status"], answer["optimal"], len(answer["sky"])) == ("ok", False, 40)
 
 
-@pytest.mark.parametrize(("command", "code"), [("sc1-node", 0), ("sc1-replay", 130)])
+@pytest.mark.parametrize(
+    ("command", "code"),
+    [
+        (f"sc1-node --epochs {FREE_PORT} --publish {FREE_PORT}", 0),
+        ("sc1-node --compile", 130),
+        ("sc1-replay run --formation paper --speed 1", 130),
+    ],
+    ids=["node", "compile", "run"],
+)
 @pytest.mark.parametrize(
     "module", ["msgspec", pytest.param("numpy._core.multiarray", marks=pytest.mark.slow)]
 )
@@ -112,10 +120,10 @@ def test_ctrl_c_during_an_import_prints_no_traceback(command, code, module):
 import os, signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(lambda event, on: event == "import" and on[0] == {module!r} and os.kill(os.getpid(), 2))
-from {"sc1_service" if command == "sc1-node" else "sc1_replay"}.cli import main
+from {"sc1_service" if command.startswith("sc1-node") else "sc1_replay"}.cli import main
 main()
 """
-    flags = ["--compile"] if command == "sc1-node" else ["run", "--formation", "paper", "--speed", "1"]
+    flags = command.split()[1:]
     ended = subprocess.run(
         [sys.executable, "-c", script, *flags], capture_output=True, text=True, timeout=120
     )
