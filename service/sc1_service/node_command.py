@@ -96,6 +96,7 @@ def node(
     log.setLevel(logging.WARNING if child else logging.INFO)
     if child:
         follow_parent()
+    scheduling.check()
 
     from sc1_service.node import Node
     from sc1_service.selector import Selector

@@ -27,9 +27,9 @@ _HIGHEST_NICE = -20
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 
 _GRANTS = (
-    "give your user 'rtprio 50' and 'memlock unlimited' in /etc/security/limits.conf and log in again; "
-    "a systemd unit LimitRTPRIO=50 and LimitMEMLOCK=infinity; "
-    "or a container --ulimit rtprio=50 --ulimit memlock=-1 "
+    "give your user 'rtprio 50', 'nice -20' and 'memlock unlimited' in /etc/security/limits.conf "
+    "and log in again; a systemd unit LimitRTPRIO=50, LimitNICE=-20 and LimitMEMLOCK=infinity; "
+    "or a container --ulimit rtprio=50 --ulimit nice=40 --ulimit memlock=-1 "
     "(as its root: --cap-add SYS_NICE --cap-add IPC_LOCK)"
 )
 _realtime_pid: int | None = None
@@ -50,8 +50,18 @@ class Scheduling:
     def applied(self, *, spins: bool = False) -> Iterator[None]:
         """Holds within the block, also for threads and nodes that start in it. By default it does nothing.
 
-        With `spins`, Python's threads are known never to sleep; open the sockets first.
+        With `spins`, the process is known never to sleep.
         """
+        with self._entered(spins, lock=True):
+            yield
+
+    def check(self) -> None:
+        """Raise what `applied` would, so that a refusal can come before long work."""
+        with self._entered(False, lock=False):
+            pass
+
+    @contextmanager
+    def _entered(self, spins: bool, *, lock: bool) -> Iterator[None]:
         if (self.realtime or self.cpus) and sys.platform != "linux":
             raise RealtimeError("--realtime and --cpu need Linux.")
         with ExitStack() as stack:
@@ -59,13 +69,14 @@ class Scheduling:
                 stack.enter_context(_pinned(self.cpus))
             if self.realtime and not is_realtime():
                 stack.enter_context(_scheduled(spins))
-                stack.enter_context(_locked_memory())
+                if lock:
+                    stack.enter_context(_locked_memory())
             yield
 
 
 @contextmanager
-def realtime(cpu: int | str | Iterable[int] | None = None) -> Iterator[None]:
-    """`with realtime():` is --realtime, and `with realtime(cpu=3):` adds --cpu 3."""
+def real_time(cpu: int | str | Iterable[int] | None = None) -> Iterator[None]:
+    """`with real_time():` is --realtime, and `with real_time(cpu=3):` adds --cpu 3."""
     with Scheduling(True, parse_cpus(cpu)).applied():
         yield
 
@@ -97,7 +108,13 @@ def make_ordinary(pid: int) -> None:
 
 
 def _threads() -> list[int]:
-    return [int(path.name) for path in Path("/proc/self/task").iterdir()]
+    return list(map(int, os.listdir("/proc/self/task")))  # noqa: PTH208 - the guard asks between epochs
+
+
+def _is_zeromqs(thread: int) -> bool:
+    with suppress(OSError):
+        return Path(f"/proc/self/task/{thread}/comm").read_bytes().startswith(b"ZMQbg")
+    return False
 
 
 def _pin(cpus: Iterable[int]) -> None:
@@ -142,7 +159,7 @@ def _raise_limit(kind: int) -> int:
 
 
 def _claim_priority() -> int:
-    """PRIORITY, or less where the user's limit is lower. The one above it is claimed too, for the guard."""
+    """PRIORITY, or less where the user's limit is lower. The one above it is claimed too."""
     limit = _raise_limit(resource.RLIMIT_RTPRIO)
     for top in (PRIORITY + 1, min(limit, PRIORITY)):
         if top > 1:
@@ -162,6 +179,7 @@ def _scheduled(spins: bool) -> Iterator[None]:
     nice = os.getpriority(os.PRIO_PROCESS, 0)
     guard = _Guard(_claim_priority(), spins)
     try:
+        _set_nice(min(nice, 20 - _raise_limit(resource.RLIMIT_NICE)))  # the best that the user's limit allows
         _set_nice(_HIGHEST_NICE)
         guard.start()
         _realtime_pid = os.getpid()
@@ -174,9 +192,11 @@ def _scheduled(spins: bool) -> Iterator[None]:
 
 
 class _Guard:
-    """Linux stalls real-time threads that fill a core, for 50 ms or more of each second.
+    """Gives each thread its priority, also those that start later.
 
-    So while the process runs flat out, Python's threads step down to the best ordinary priority.
+    ZeroMQ's threads rank above the others, or on one CPU an answer could not leave during the next search.
+    Linux stalls real-time threads that fill a core, for 50 ms or more of each second. So while the process
+    runs flat out, the others step down to the best ordinary priority.
     """
 
     def __init__(self, priority: int, spins: bool) -> None:
@@ -187,28 +207,33 @@ class _Guard:
 
     def start(self) -> None:
         self._thread.start()
-        self._step(down=self._spins)
+        self._rank(_threads(), is_flat_out=self._spins)
 
     def stop(self) -> None:
         self._stopped.set()
         if self._thread.is_alive():
             self._thread.join()
 
-    def _step(self, *, down: bool) -> None:
-        others = set(_threads()) - {self._thread.native_id or 0}
-        resting = {thread.native_id or 0 for thread in threading.enumerate()} & others if down else set()
-        _schedule(others - resting, os.SCHED_FIFO, self._priority)
-        _schedule(resting, os.SCHED_OTHER)
+    def _rank(self, threads: list[int], *, is_flat_out: bool) -> None:
+        above = {thread for thread in threads if thread == self._thread.native_id or _is_zeromqs(thread)}
+        _schedule(above, os.SCHED_FIFO, self._priority + 1)
+        if is_flat_out:
+            _schedule(set(threads) - above, os.SCHED_OTHER)
+        else:
+            _schedule(set(threads) - above, os.SCHED_FIFO, self._priority)
 
     def _watch(self) -> None:
         readings = deque([(time.monotonic(), time.process_time())], round(LOOK_BACK_S / LOOK_EVERY_S) + 1)
-        is_down = False
-        while not self._spins and not self._stopped.wait(LOOK_EVERY_S):
+        # A thread names itself some time after its start, so each change is acted on twice.
+        seen: deque[tuple[list[int], bool]] = deque(maxlen=2)
+        while not self._stopped.wait(LOOK_EVERY_S):
             readings.append((time.monotonic(), time.process_time()))
             (then_s, used_then_s), (now_s, used_s) = readings[0], readings[-1]
-            is_flat_out = used_s - used_then_s > self._share * max(now_s - then_s, LOOK_BACK_S)
-            if is_flat_out != is_down:
-                self._step(down=(is_down := is_flat_out))
+            is_flat_out = self._spins or used_s - used_then_s > self._share * max(now_s - then_s, LOOK_BACK_S)
+            threads = _threads()
+            if seen.count((threads, is_flat_out)) < 2:
+                self._rank(threads, is_flat_out=is_flat_out)
+            seen.append((threads, is_flat_out))
 
 
 @contextmanager

@@ -17,7 +17,6 @@ from sc1_replay.studies.bench.workload import Spread
 
 # Node and echo take turns this often, so that both meet the same noise.
 TURN = 20
-_LAST_ANSWER_WAIT_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ def open_loop(link: Link, payloads: Sequence[bytes], rate_hz: float) -> OpenLoop
     try:
         while len(arrivals) < len(payloads):
             was_sending = sender.is_alive()
-            if (answer := link.receive(_LAST_ANSWER_WAIT_S)) is not None:
+            if (answer := link.receive(link.timeout_s)) is not None:
                 arrivals.append((time.perf_counter(), answer))
             elif not was_sending:
                 break

@@ -74,8 +74,7 @@ def _without_collector() -> Iterator[None]:
 def measure(
     scenario: Scenario, given: Settings, connection: Connection, options: Options, tell: Callable[[str], None]
 ) -> Figures:
-    with options.scheduling.applied():
-        pass  # a refusal comes before the work
+    options.scheduling.check()
     # Every setting is sent, so that a running node and the Selector here solve the same problem.
     settings = DEFAULTS.overridden_by(given)
     tell("Preparing the epochs")
