@@ -2,8 +2,8 @@
 
 python benchmarks/node.py NAV_FILE START [PART ...]
 
-The parts are latency, load, turns, flood, proven, overrun, holding and memory; by default all.
-Each takes under a minute. `load` needs the right to real-time scheduling.
+The parts are latency, load, stalls, turns, flood, proven, overrun, holding and memory; by default all.
+Each takes under a minute on an idle machine. `load` and `stalls` need the right to real-time scheduling.
 """
 
 import gc
@@ -12,14 +12,15 @@ import resource
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from collections import defaultdict
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import zmq
 from msgspec import structs
 
 from sc1_messages import PRESETS, Link, Select, Settings
-from sc1_messages.codec import decode_selection, encode
+from sc1_messages.codec import decode_epoch, decode_selection, encode
 from sc1_messages.limits import MAX_FRAME_BYTES
 from sc1_messages.settings import CRITERIA
 from sc1_replay.common.timescales import parse_time
@@ -33,11 +34,18 @@ from sc1_replay.studies.bench.suite import rest_if_realtime
 from sc1_replay.studies.bench.workload import Spread, payloads_of
 from sc1_service import Selector
 from sc1_service.child import ChildNode
-from sc1_service.realtime import RealtimeError, realtime
+from sc1_service.realtime import RealtimeError, real_time
 
 
 def show(what, figure, target=""):
-    print(f"{what:<66}{figure:>16}   {target and 'target: ' + target}".rstrip(), flush=True)
+    print(f"{what:<70}{figure:>18}   {target}".rstrip(), flush=True)
+
+
+def judge(what, value, form, most=None, least=None):
+    """`form` writes the value and its target alike."""
+    is_met = value <= most if least is None else value >= least
+    target = f"at most {form.format(most)}" if least is None else f"at least {form.format(least)}"
+    show(what, form.format(value), f"target: {target}, {'met' if is_met else 'MISSED'}")
 
 
 @contextmanager
@@ -60,101 +68,158 @@ def latency(epochs):
         with echo_beside(link, payloads[0]) as echo:
             trips = round_trip(link, echo, payloads)
         show("Round trip, count 13, p50: node, echo", f"{trips.node_us.p50:.0f}, {trips.echo_us.p50:.0f} µs")
-        show("Round trip / echo, p50", f"{trips.ratio.p50:.2f}", "1.35, then 1.25")
-        show("Round trip / echo, p99", f"{trips.ratio.p99:.2f}", "1.75")
+        judge("Round trip / echo, p50 (the later aim is 1.25)", trips.ratio.p50, "{:.2f}", 1.35)
+        judge("Round trip / echo, p99", trips.ratio.p99, "{:.2f}", 1.75)
         show("Inside the node, p50", f"{trips.latency_us.p50:.0f} µs")
-        show("Inside the node, p99.9", f"{trips.latency_us.p999:.0f} µs", "250 µs")
-        for criterion, target in (("sc1", "60 µs"), ("sc2", "90 µs")):
+        judge("Inside the node, p99.9", trips.latency_us.p999, "{:.0f} µs", 250)
+        for criterion, most_us in (("sc1", 60), ("sc2", 90)):
             inside_us = Spread.of(each.latency_us for each in answers_to(link, epochs, criterion=criterion))
-            show(f"Inside the node, {criterion}, count 4, p50", f"{inside_us.p50:.0f} µs", target)
+            judge(f"Inside the node, {criterion}, count 4, p50", inside_us.p50, "{:.0f} µs", most_us)
     payloads = packed(epochs, count=13, criterion="full")
-    for preset, target in (("ideal", ""), ("matched", "under 0.5"), ("mixed", "under 1.0")):
+    for preset, most in (("ideal", 0.4), ("matched", 0.5), ("mixed", 1.0)):
         share = stage_times_us(payloads, PRESETS[preset])["search"].p50 / trips.echo_us.p50
-        show(f"Warm search / echo, full, count 13, {preset}", f"{share:.2f}", target)
+        judge(f"Warm search / echo, full, count 13, {preset}", share, "{:.2f}", most)
 
 
-def open_loop_p99_us(payloads):
-    with linked() as link:
-        rest_if_realtime()
-        return open_loop(link, payloads, 1000).from_due_us.p99
+def load(epochs):
+    """The three cases take turns, so that all meet the same noise."""
+    payloads = packed(epochs[:3000], count=13)
+    late_us, lost = defaultdict(list), 0
+
+    def run(case, node):
+        nonlocal lost
+        with Link(node.send, node.receive) as link:
+            rest_if_realtime()
+            loop = open_loop(link, payloads, 1000)
+        late_us[case] += loop.from_due_us.samples
+        lost += loop.lost
+
+    with ChildNode() as ordinary, ChildNode("--realtime") as favoured:
+        for _ in range(3):
+            run("idle", ordinary)
+            with busy_processes(4):
+                run("beside four busy processes", ordinary)
+                with real_time():
+                    run("beside them, with --realtime", favoured)
+    idle, _, loaded = spreads = [Spread.of(samples) for samples in late_us.values()]
+    for case, spread in zip(late_us, spreads, strict=True):
+        show(
+            f"Open loop at 1 kHz, {case}: p50, p99, max",
+            "{:.0f}, {:.0f}, {max:.0f} µs".format(*spread[:2], max=spread.max),
+        )
+    judge("p99 with --realtime under load / idle p99", loaded.p99 / idle.p99, "{:.2f}", 1.5)
+    judge("Epochs lost", lost, "{}", 0)
 
 
 def longest_flat_out_ms(payloads, *flags):
-    trips_s, end_s = [], time.perf_counter() + 3
     with linked(*flags) as link:
+        trips_s, end_s = [], time.perf_counter() + 4
         while (started_s := time.perf_counter()) < end_s:
             ask(link, payloads[len(trips_s) % len(payloads)])
             trips_s.append(time.perf_counter() - started_s)
     return max(trips_s) * 1e3
 
 
-def load(epochs):
-    payloads = packed(epochs[:4000], count=13)
-    idle_us = open_loop_p99_us(payloads)
-    show("Open loop at 1 kHz, idle, p99", f"{idle_us:.0f} µs")
+def stalls(epochs):
+    """Lockstep with no pause, beside four busy processes. Linux's stall would take 50 ms or more."""
+    quick, endless = packed(epochs, count=13), [endless_epoch(epochs[0], 5)]
     with busy_processes(4):
-        show("  beside four busy processes", f"{open_loop_p99_us(payloads):.0f} µs")
-        with realtime():
-            loaded_us = open_loop_p99_us(payloads)
-        show("  and with --realtime", f"{loaded_us:.0f} µs")
-        show("  which is, over the idle p99", f"{loaded_us / idle_us:.2f}", "1.5 at most")
-        one_cpu = max(os.sched_getaffinity(0))
-        for label, cpu, flags in (
-            ("", None, ()),
-            (", one CPU", one_cpu, ()),
-            (", --busy-poll", None, ["--busy-poll"]),
+        for label, cpu, payloads, flags in (
+            ("", None, quick, ()),
+            (", one CPU", max(os.sched_getaffinity(0)), quick, ()),
+            (", --busy-poll", None, quick, ["--busy-poll"]),
+            (", searches of 5 ms", None, endless, ()),
         ):
-            with realtime(cpu):
+            with real_time(cpu):
                 longest_ms = longest_flat_out_ms(payloads, *flags)
-            show(f"Longest trip, flat out and real-time{label}", f"{longest_ms:.1f} ms", "no stall of 50 ms")
+            judge(f"Longest round trip, flat out and real-time{label}", longest_ms, "{:.1f} ms", 45)
+
+
+def endless_epoch(epoch, budget_ms):
+    """Copies of four satellites tie in so many ways that a search uses its whole budget."""
+    visible = Selector().step(epoch).visible
+    four = [record for record in epoch.ephemerides if record.sv[0] == "G" and record.sv in visible][:4]
+    names = [f"{system}{number:02}" for system in "GE" for number in range(1, 61)]
+    sky = tuple(structs.replace(four[place % 4], sv=name) for place, name in enumerate(names))
+    select = Select(count=30, budget_ms=budget_ms)
+    return encode(structs.replace(epoch, ephemerides=sky, reset=True, select=select))
+
+
+@contextmanager
+def busy_stream(node, endless):
+    """Keeps two epochs under way. Gives the list of its answers."""
+    stop, answers = threading.Event(), []
+
+    def keep_two_under_way():
+        link.send(endless)
+        while not stop.is_set():
+            answers.append(decode_selection(ask(link, endless)))
+
+    with Link(node.send, node.receive, stream="busy", timeout_s=30) as link:
+        (sender := threading.Thread(target=keep_two_under_way)).start()
+        try:
+            yield answers
+        finally:
+            stop.set()
+            sender.join()
 
 
 def turns(epochs, budget_ms=10):
-    """Copies of four satellites tie in so many ways that a search uses its whole budget."""
-    copies = [record for record in epochs[0].ephemerides if record.sv[0] == "G"]
-    with ChildNode() as node, Link(node.send, node.receive, stream="busy") as busy:
-        visible = decode_selection(ask(busy, encode(epochs[0]))).visible
-        four = [record for record in copies if record.sv in visible][:4]
-        names = [f"{system}{number:02}" for system in "GE" for number in range(1, 61)]
-        sky = tuple(structs.replace(four[place % 4], sv=name) for place, name in enumerate(names))
-        select = Select(count=30, budget_ms=budget_ms)
-        endless = encode(structs.replace(epochs[0], ephemerides=sky, reset=True, select=select))
-        stop, spent_us, waits_s = threading.Event(), [], []
-
-        def keep_two_under_way():
-            busy.send(endless)
-            while not stop.is_set():
-                spent_us.append(decode_selection(ask(busy, endless)).latency_us)
-
-        with Link(node.send, node.receive, stream="quiet") as quiet:
-            (sender := threading.Thread(target=keep_two_under_way)).start()
-            for place, payload in enumerate(packed(epochs[:100], count=13)):
+    """The quiet stream stamps its epochs, and sends them at all phases of the busy one's searches."""
+    quiet = [decode_epoch(payload) for payload in packed(epochs[:100], count=13, budget_ms=budget_ms)]
+    for label, asked_ms, flags in (
+        ("", budget_ms, ()),
+        (", --shed", budget_ms, ("--shed",)),
+        (", which asks for 1 s of a capped node", 1000, ("--max-budget-ms", budget_ms)),
+    ):
+        trips, answers = [], []
+        with (
+            ChildNode(*flags) as node,
+            Link(node.send, node.receive, stream="quiet") as link,
+            busy_stream(node, endless_epoch(epochs[0], asked_ms)) as busy,
+        ):
+            for place, epoch in enumerate(quiet):
                 time.sleep((1 + place % 20 / 10) * budget_ms / 1e3)
-                started_s = time.perf_counter()
-                ask(quiet, payload)
-                waits_s.append(time.perf_counter() - started_s)
-            stop.set()
-            sender.join()
-    show("A busy stream's median latency", f"{Spread.of(spent_us).p50 / 1e3 / budget_ms:.2f} budgets")
-    show("Longest round trip of a stream beside it", f"{max(waits_s) * 1e3 / budget_ms:.2f} budgets", "2.5")
+                sent_unix_s = time.time()
+                answer = ask(link, encode(structs.replace(epoch, sent_unix_s=sent_unix_s)))
+                trips.append((time.time() - sent_unix_s) * 1e3 / budget_ms)
+                answers.append(decode_selection(answer))
+        used = Spread.of(each.latency_us for each in busy if each.status == "ok").p50 / 1e3 / budget_ms
+        show(f"A busy stream's median search{label}", f"{used:.2f} budgets")
+        judge("  longest round trip of a stream beside it", max(trips), "{:.2f} budgets", 2.5)
+        late = [answer for answer in answers if answer.waited_us > budget_ms * 1e3]
+        untrue = sum(answer.deadline_met for answer in late)
+        judge(f"  of its {len(late)} epochs that waited too long, said deadline_met", untrue, "{}", 0)
 
 
-def flood(epochs, cap_mb=250):
+def flood(epochs):
+    """The cap leaves 250 MB above what the node has mapped."""
     frame = zmq.Frame(encode(structs.replace(epochs[0], ext={"x": bytes(MAX_FRAME_BYTES - 100_000)})))
-    ipc = ("--epochs", f"ipc://@sc1-flood-{os.getpid()}")
-    for label, flags in (("", ()), (", --shed", ("--shed",)), (", ipc", ipc)):
+    for label, flags, is_capped, search_ms in (
+        ("", (), False, 0),
+        (", under a cap", (), True, 0),
+        (", during searches of 1 s", (), False, 1000),
+        (", --shed", ("--shed",), False, 0),
+        (", over ipc", ("--epochs", f"ipc://@sc1-flood-{os.getpid()}"), False, 0),
+    ):
         with ChildNode(*flags) as node, Link(node.send, node.receive, timeout_s=30) as link:
-            mapped = int(Path(f"/proc/{node.pid}/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.prlimit(node.pid, resource.RLIMIT_AS, (mapped + cap_mb * 10**6,) * 2)
-            with zmq.Context() as context, context.socket(zmq.PUB) as flooder:
+            if is_capped:
+                mapped = int(Path(f"/proc/{node.pid}/statm").read_text().split()[0]) * resource.getpagesize()
+                resource.prlimit(node.pid, resource.RLIMIT_AS, (mapped + 250 * 10**6,) * 2)
+            with (
+                busy_stream(node, endless_epoch(epochs[0], search_ms)) if search_ms else nullcontext(),
+                zmq.Context() as context,
+                context.socket(zmq.PUB) as flooder,
+            ):
                 flooder.linger = 0
                 flooder.connect(node.send)
-                for _ in range(2500):
+                end_s = time.perf_counter() + 5
+                while time.perf_counter() < end_s:
                     flooder.send_multipart([b"epoch/flood/", frame], copy=False)
-                    time.sleep(0.002)
+                    time.sleep(0.001)
             status = decode_selection(ask(link, encode(epochs[0]))).status
-            what = f"Peak in a 5 s flood of 8 MiB frames, under a cap{label}"
-            show(what, f"{resident_mb(node.pid, peak=True):.0f} MB, then {status}", "under 400 MB, and alive")
+            what = f"Peak in a 5 s flood of 8 MiB frames{label}; then {status}"
+            judge(what, resident_mb(node.pid, peak=True), "{:.0f} MB", 400)
 
 
 def proven(epochs):
@@ -168,10 +233,8 @@ def proven(epochs):
                 answers = [selector.answer(payload, "a", time.perf_counter_ns()) for payload in payloads]
                 shares[count] = sum(answer.optimal for answer in answers) / len(answers)
                 longest_us = max(longest_us, *(answer.latency_us for answer in answers))
-            what = (
-                f"Least share proven, counts 4 to 20, {criterion}, {name} (longest {longest_us / 1e3:.1f} ms)"
-            )
-            show(what, f"{min(shares.values()):.2%}", "99.9%")
+            what = f"Proven, worst of counts 4 to 20, {criterion}, {name} (longest {longest_us / 1e3:.1f} ms)"
+            judge(what, min(shares.values()), "{:.2%}", least=0.999)
 
 
 def with_link(measure):
@@ -215,17 +278,15 @@ def memory(epochs):
         for _ in range(4):
             rates.append(throughput(link, payloads, streams).epochs_per_s)
             sizes_mb.append(resident_mb(node.pid))
-    show("Epochs a second over 100 streams", f"{min(rates):,.0f}–{max(rates):,.0f}", "5,000")
-    show(
-        "Memory after 100,000 and 400,000 of them",
-        f"{sizes_mb[0]:.1f}, {sizes_mb[-1]:.1f} MB",
-        "under 250 MB, flat",
-    )
+    judge("Epochs a second over 100 streams, the least of four runs", min(rates), "{:,.0f}", least=5000)
+    show("Memory after 100,000 epochs", f"{sizes_mb[0]:.1f} MB")
+    judge("Memory after 400,000", sizes_mb[-1], "{:.1f} MB", 250)
 
 
 PARTS = {
     "latency": latency,
     "load": load,
+    "stalls": stalls,
     "turns": turns,
     "flood": flood,
     "proven": proven,
