@@ -1,8 +1,9 @@
 /* A lockstep client of sc1-node, on libzmq and msgpack-c.
  *
  *   cc -std=c11 -o client client.c $(pkg-config --cflags --libs libzmq msgpack)
- *   ./client [SEND RECEIVE] < client_input.txt
+ *   ./client [SEND RECEIVE [KEYS]] < client_input.txt
  *
+ * KEYS is a client's folder from `sc1-replay keys`, for a node that runs with --keys.
  * Standard input stands in for the flight software. It gives Earth-fixed metres and GPS seconds:
  *
  *   satellite NAME X Y Z                                   for each satellite, and then
@@ -23,7 +24,7 @@
 #define SELECTION_TOPIC "selection/" STREAM "/"
 #define STATUS_TOPIC "status/"
 
-enum { MAX_SATELLITES = 256, MAX_REPEATS = 3, OPEN_MS = 10000, ANSWER_MS = 2000 };
+enum { MAX_SATELLITES = 256, MAX_REPEATS = 3, OPEN_MS = 10000, ANSWER_MS = 2000, KEY_CHARS = 40 };
 
 typedef struct {
     char name[4];
@@ -40,6 +41,7 @@ typedef struct {
     void *context, *out, *in;
     uint64_t next_seq;
     bool is_answered;
+    char sender[17]; /* empty for a node that takes none */
 } Client;
 
 static _Noreturn void fail(const char *why)
@@ -85,9 +87,13 @@ static void pack_map(msgpack_packer *packer, const char *key, size_t size)
 }
 
 /* Every epoch carries the whole sky, so a loss or a restart of the node needs no resending. */
-static void pack_epoch(msgpack_packer *packer, const Epoch *epoch, uint64_t seq, bool reset)
+static void pack_epoch(msgpack_packer *packer, const Epoch *epoch, uint64_t seq, bool reset, const char *sender)
 {
-    msgpack_pack_map(packer, 8);
+    msgpack_pack_map(packer, *sender ? 9 : 8);
+    if (*sender) {
+        pack_text(packer, "sender");
+        pack_text(packer, sender);
+    }
     pack_text(packer, "v");
     msgpack_pack_int(packer, 1);
     pack_text(packer, "seq");
@@ -133,6 +139,26 @@ static msgpack_object field(msgpack_object map, const char *key)
     return (msgpack_object){.type = MSGPACK_OBJECT_NIL};
 }
 
+static bool unpack(zmq_msg_t *payload, msgpack_unpacked *message)
+{
+    return msgpack_unpack_next(message, zmq_msg_data(payload), zmq_msg_size(payload), NULL) == MSGPACK_UNPACK_SUCCESS;
+}
+
+/* A node refuses the newer keys that its status does not list. */
+static bool has_feature(zmq_msg_t *status_payload, const char *name)
+{
+    bool is_listed = false;
+    msgpack_unpacked status;
+    msgpack_unpacked_init(&status);
+    if (unpack(status_payload, &status)) {
+        msgpack_object features = field(status.data, "features");
+        for (uint32_t i = 0; features.type == MSGPACK_OBJECT_ARRAY && i < features.via.array.size; i++)
+            is_listed |= is_text(features.via.array.ptr[i], name);
+    }
+    msgpack_unpacked_destroy(&status);
+    return is_listed;
+}
+
 /* Sockets */
 
 /* The next message's first two frames, or false at the deadline. */
@@ -145,22 +171,55 @@ static bool receive(void *socket, long long deadline_ms, zmq_msg_t *topic, zmq_m
     return !zmq_msg_more(topic) || zmq_msg_recv(payload, socket, 0) >= 0;
 }
 
-static void *connected(void *context, int type, const char *address)
+static bool is_status(zmq_msg_t *topic)
+{
+    return zmq_msg_size(topic) == strlen(STATUS_TOPIC)
+        && memcmp(zmq_msg_data(topic), STATUS_TOPIC, strlen(STATUS_TOPIC)) == 0;
+}
+
+/* A key file holds the 40 characters that the socket option takes. */
+static void set_key(void *socket, int option, const char *folder, const char *name)
+{
+    char path[4096], key[KEY_CHARS + 1] = "";
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    FILE *file = fopen(path, "rb");
+    if (!file || fread(key, 1, KEY_CHARS, file) != KEY_CHARS || zmq_setsockopt(socket, option, key, sizeof key) != 0)
+        fail("A key cannot be used: give a client's folder, after running 'sc1-replay keys DIR' to complete it.");
+    fclose(file);
+}
+
+/* Not from rand(): Monte Carlo runs seed that alike. */
+static void draw_sender(Client *client)
+{
+    unsigned long long number;
+    FILE *file = fopen("/dev/urandom", "rb");
+    if (!file || fread(&number, sizeof number, 1, file) != 1)
+        fail("/dev/urandom cannot be read.");
+    fclose(file);
+    snprintf(client->sender, sizeof client->sender, "%016llx", number);
+}
+
+static void *connected(void *context, int type, const char *address, const char *keys)
 {
     void *socket = zmq_socket(context, type);
     int linger_ms = 0;
     zmq_setsockopt(socket, ZMQ_LINGER, &linger_ms, sizeof linger_ms);
+    if (keys) {
+        set_key(socket, ZMQ_CURVE_SERVERKEY, keys, "node.key");
+        set_key(socket, ZMQ_CURVE_PUBLICKEY, keys, "public.key");
+        set_key(socket, ZMQ_CURVE_SECRETKEY, keys, "secret.key");
+    }
     if (zmq_connect(socket, address) != 0)
         fail("An address cannot be used: write it like tcp://127.0.0.1:5560.");
     return socket;
 }
 
 /* The path is open once the node has subscribed to us, and we have heard from it. */
-static Client open_client(const char *send_address, const char *receive_address)
+static Client open_client(const char *send_address, const char *receive_address, const char *keys)
 {
     Client client = {.context = zmq_ctx_new()};
-    client.out = connected(client.context, ZMQ_XPUB, send_address);
-    client.in = connected(client.context, ZMQ_SUB, receive_address);
+    client.out = connected(client.context, ZMQ_XPUB, send_address, keys);
+    client.in = connected(client.context, ZMQ_SUB, receive_address, keys);
     zmq_setsockopt(client.in, ZMQ_SUBSCRIBE, SELECTION_TOPIC, strlen(SELECTION_TOPIC));
     zmq_setsockopt(client.in, ZMQ_SUBSCRIBE, STATUS_TOPIC, strlen(STATUS_TOPIC));
 
@@ -168,8 +227,13 @@ static Client open_client(const char *send_address, const char *receive_address)
     zmq_msg_t topic, payload;
     zmq_msg_init(&topic);
     zmq_msg_init(&payload);
-    if (!receive(client.out, deadline_ms, &topic, &payload) || !receive(client.in, deadline_ms, &topic, &payload))
-        fail("No node answered: start sc1-node, or check the two addresses.");
+    bool is_open = receive(client.out, deadline_ms, &topic, &payload);
+    while (is_open && !is_status(&topic))
+        is_open = receive(client.in, deadline_ms, &topic, &payload);
+    if (!is_open)
+        fail("No node answered: start sc1-node, or check the two addresses and the keys.");
+    if (has_feature(&payload, "sender"))
+        draw_sender(&client);
     zmq_msg_close(&topic);
     zmq_msg_close(&payload);
     return client;
@@ -189,7 +253,7 @@ static uint64_t send_epoch(Client *client, const Epoch *epoch)
     msgpack_sbuffer_init(&buffer);
     msgpack_packer_init(&packer, &buffer, msgpack_sbuffer_write);
     /* Resetting until the first answer keeps an earlier run's sky out of this one. */
-    pack_epoch(&packer, epoch, client->next_seq, !client->is_answered);
+    pack_epoch(&packer, epoch, client->next_seq, !client->is_answered, client->sender);
     if (zmq_send(client->out, EPOCH_TOPIC, strlen(EPOCH_TOPIC), ZMQ_SNDMORE) < 0
         || zmq_send(client->out, buffer.data, buffer.size, 0) < 0)
         fail(zmq_strerror(zmq_errno()));
@@ -197,21 +261,25 @@ static uint64_t send_epoch(Client *client, const Epoch *epoch)
     return client->next_seq++;
 }
 
-/* Passes over statuses, which have no seq, and over late answers to earlier tries. */
+/* Passes over statuses, late answers to earlier tries, and answers to others. False if the epoch must be repeated. */
 static bool await_answer(Client *client, uint64_t seq, zmq_msg_t *payload, msgpack_unpacked *answer)
 {
     long long deadline_ms = now_ms() + ANSWER_MS;
-    bool is_found = false;
+    bool is_found = false, was_reset = !client->is_answered;
     zmq_msg_t topic;
     zmq_msg_init(&topic);
     while (!is_found && receive(client->in, deadline_ms, &topic, payload)) {
-        if (msgpack_unpack_next(answer, zmq_msg_data(payload), zmq_msg_size(payload), NULL) != MSGPACK_UNPACK_SUCCESS)
+        if (is_status(&topic) || !unpack(payload, answer))
             continue;
+        if (*client->sender && !is_text(field(answer->data, "sender"), client->sender)) {
+            client->is_answered = false; /* the stream now holds another's satellites too */
+            continue;
+        }
         msgpack_object echo = field(answer->data, "seq");
         is_found = echo.type == MSGPACK_OBJECT_POSITIVE_INTEGER && echo.via.u64 == seq;
     }
     zmq_msg_close(&topic);
-    return is_found;
+    return is_found && (was_reset || client->is_answered);
 }
 
 /* The flight software's side */
@@ -282,10 +350,10 @@ static bool read_epoch(Epoch *epoch)
 
 int main(int argc, char **argv)
 {
-    if (argc != 1 && argc != 3)
-        fail("Give the node's --epochs and --publish addresses, or neither for the defaults.");
-    Client client = argc == 3 ? open_client(argv[1], argv[2])
-                              : open_client("tcp://127.0.0.1:5560", "tcp://127.0.0.1:5561");
+    if (argc == 2 || argc > 4)
+        fail("Give the node's --epochs and --publish addresses, and then any keys; or nothing for the defaults.");
+    Client client = argc > 1 ? open_client(argv[1], argv[2], argc == 4 ? argv[3] : NULL)
+                             : open_client("tcp://127.0.0.1:5560", "tcp://127.0.0.1:5561", NULL);
     static Epoch epoch;
     bool is_all_accepted = true;
     while (read_epoch(&epoch))

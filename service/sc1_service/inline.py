@@ -15,7 +15,6 @@ from sc1_messages.errors import AccessError
 from sc1_messages.limits import DEFAULT_STREAM, HIGH_WATER_MARK
 from sc1_messages.link import DEFAULT_TIMEOUT_S, DirectLink, Reply, check_size, check_timeout
 from sc1_messages.recording import Recorder
-from sc1_messages.settings import MAX_BUDGET_MS
 from sc1_messages.sockets import check_exposure
 from sc1_messages.text import excerpt
 from sc1_messages.topics import STATUS_TOPIC, selection_topic
@@ -49,7 +48,6 @@ class InlineLink(DirectLink):
         insecure: bool = False,
         record: Path | str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
-        max_budget_ms: float = MAX_BUDGET_MS,
     ) -> None:
         self._answer_topic = selection_topic(stream)
         self._begin(stream, timeout_s)
@@ -58,7 +56,7 @@ class InlineLink(DirectLink):
         elif keys is not None:
             raise AccessError("Inline, keys guard only what is published: give an address to publish at too.")
         self._name = stream
-        self._selector = Selector(settings, max_budget_ms=max_budget_ms)
+        self._selector = Selector(settings)
         warm_up()
         self._tally = Tally()
         self._heartbeat = Heartbeat(self._selector, self._tally, (stream,))
@@ -150,7 +148,6 @@ class InlineClient(Client):
         insecure: bool = False,
         record: Path | str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
-        max_budget_ms: float = MAX_BUDGET_MS,
         explain: bool = False,
         stamp: bool = False,
     ) -> None:
@@ -162,7 +159,6 @@ class InlineClient(Client):
             insecure=insecure,
             record=record,
             timeout_s=timeout_s,
-            max_budget_ms=max_budget_ms,
         )
         self._adopt(link, explain, stamp)
 

@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from sc1_messages import Client
+from sc1_messages.keys import make_keys
 from sc1_service.child import ChildNode
 from support.replaying import free_addresses
+from support.skies import epoch as plain_epoch
+from support.skies import sky
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -52,17 +56,27 @@ def assert_is_the_best(line, example):
     assert float(sigma_h_m) == pytest.approx(best["sigma_h_m"], rel=1e-6)
 
 
-def test_c_outlasts_a_restart_and_gets_the_set_of_exhaustive_search(c_client, example):
+def test_c_gets_the_best_set_with_keys_beside_another_sender_and_after_a_restart(c_client, example, tmp_path):
     send, receive = free_addresses()
+    make_keys(tmp_path, ["client"])
+    keys = tmp_path / "client"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    flags = ("--epochs", send, "--publish", receive, "--budget-ms", "1000")
+    flags = ("--epochs", send, "--publish", receive, "--budget-ms", "1000", "--keys", tmp_path / "node")
+    t_gps_s = example["epoch"]["t_gps_s"]
+    theirs = plain_epoch(sky(40), t_gps_s=t_gps_s)
+    for record in theirs["ephemerides"]:
+        record["toe_gps_s"] = t_gps_s
 
     def step():
         process.stdin.write(as_input(example["epoch"]))
         process.stdin.flush()
         assert_is_the_best(process.stdout.readline(), example)
 
-    with ChildNode(*flags) as first, subprocess.Popen([c_client, send, receive], **pipes) as process:
+    with ChildNode(*flags) as first, subprocess.Popen([c_client, send, receive, keys], **pipes) as process:
+        step()
+        # The second of these answers has the seq that the C client is about to use.
+        with Client(send, receive, stream="c-client", keys=keys, timeout_s=240) as other:
+            assert [other.step_epoch(theirs).seq for _ in range(2)] == [0, 1]
         step()
         first.kill()
         with ChildNode(*flags):
@@ -94,6 +108,11 @@ def test_c_refuses_input_that_is_cut_short_or_too_long(c_client, node, text):
     ended = run(c_client, node.send, node.receive, text=text)
     assert (ended.returncode, ended.stdout) == (1, "")
     assert "cannot be read" in ended.stderr
+
+
+def test_c_names_a_folder_without_keys(c_client, node, tmp_path):
+    ended = run(c_client, node.send, node.receive, tmp_path)
+    assert (ended.returncode, "sc1-replay keys" in ended.stderr) == (1, True)
 
 
 def test_c_runs_on_its_sample_input(c_client, node):

@@ -16,6 +16,7 @@ from unittest.mock import patch
 import pytest
 
 from sc1_replay.cli import main
+from sc1_replay.sending.player import Player
 
 PROVEN = ("--budget-ms", "1000")
 PAPER = ("--formation", "paper", *PROVEN)
@@ -60,6 +61,13 @@ def replay_process(*arguments, **options):
 def finish(process):
     out, err = process.communicate(timeout=120)
     return Ended(process.returncode, out, err)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_epoch_is_repeated_for_a_busy_machine():
+    """For tests that count epochs or compare bytes: a slow answer must not be taken for a lost one."""
+    with patch.object(Player, "_round_s", lambda self: self.connection.wait_s * 16):
+        yield
 
 
 def at(node, stream=None):

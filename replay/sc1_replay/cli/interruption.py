@@ -24,6 +24,18 @@ def _is_importing(frame: FrameType | None) -> bool:
     return frame is not None
 
 
+def _ask_again(number: int) -> None:
+    again = threading.Timer(_ASK_AGAIN_S, os.kill, (os.getpid(), number))
+    again.daemon = True
+    again.start()
+
+
+def _stems_from_ctrl_c(error: BaseException | None) -> bool:
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
 def _between_imports(handler: Handler) -> Handler:
     """An import may swallow a KeyboardInterrupt, or make another error of it, so the signal waits."""
     first_s = None
@@ -32,9 +44,7 @@ def _between_imports(handler: Handler) -> Handler:
         nonlocal first_s
         first_s = first_s or time.monotonic()
         if _is_importing(frame) and time.monotonic() < first_s + _LONGEST_IMPORT_S:
-            again = threading.Timer(_ASK_AGAIN_S, os.kill, (os.getpid(), number))
-            again.daemon = True
-            again.start()
+            _ask_again(number)
         else:
             handler(number, frame)
 
@@ -44,15 +54,28 @@ def _between_imports(handler: Handler) -> Handler:
 @contextmanager
 def quiet_on_ctrl_c() -> Iterator[None]:
     """Ctrl-C ends the program with exit code 130, once its `finally` blocks have run."""
+    report = sys.unraisablehook
+
+    def report_or_ask_again(lost: "sys.UnraisableHookArgs") -> None:
+        # From a finaliser or a C library's callback, Python would print it and carry on.
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            _ask_again(signal.SIGINT)
+        else:
+            report(lost)
+
     is_main = threading.current_thread() is threading.main_thread()
     if is_ours := is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _between_imports(signal.default_int_handler))
+        sys.unraisablehook = report_or_ask_again
     try:
         yield
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Exception) as error:
+        if not _stems_from_ctrl_c(error):
+            raise
         sys.exit(128 + signal.SIGINT)
     finally:
         if is_ours:
+            sys.unraisablehook = report
             signal.signal(signal.SIGINT, signal.default_int_handler)
             atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
 

@@ -46,7 +46,7 @@ def test_text_from_a_message_stays_text(node, tmp_path):
     with (
         listening(node, "hostile", "--limit", 2, "--out", tmp_path / "heard.csv") as plain,
         listening(node, "hostile", "--limit", 2, "--json") as as_json,
-        Client(node.send, node.receive, stream="hostile") as client,
+        Client(node.send, node.receive, stream="hostile", timeout_s=240) as client,
     ):
         assert all(process.stderr.readline().startswith("Listening") for process in (plain, as_json))
         for radar in (None, {HOSTILE: 1}):

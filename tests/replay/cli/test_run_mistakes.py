@@ -113,17 +113,18 @@ def test_an_address_in_use(folder, node):
     assert_refused(folder, ("run", *PAPER, *at(node), "--bind"), "already in use")
 
 
-def test_a_second_sender_on_the_stream_is_named_and_not_taken_for_a_quiet_node(node):
-    epoch = next(open_scenario(Inputs(formation="paper")).epochs())
-    with (
-        Link(node.send, node.receive, stream="shared") as other,
-        replay_process("run", *PAPER, "--duration", "30d", *at(node, "shared")) as process,
-    ):
-        while process.poll() is None:
-            other.send(encode(epoch))
-            while decode_selection(other.receive(60)).seq != epoch.seq:
-                pass
-        ended = finish(process)
+def test_a_second_sender_on_the_stream_is_named_and_not_taken_for_a_quiet_node(node, monkeypatch):
+    theirs, send = encode(next(open_scenario(Inputs(formation="paper")).epochs())), Link.send
+
+    def after_the_other(link, payload):
+        send(other, theirs)
+        while decode_selection(other.receive(240)).sender is not None:
+            pass
+        send(link, payload)
+
+    with Link(node.send, node.receive, stream="shared", timeout_s=240) as other:
+        monkeypatch.setattr(Link, "send", after_the_other)
+        ended = replay("run", *PAPER, *at(node, "shared"))
     assert ended.code == 1
     assert (
         ended.err == "Error: Another sender uses the stream shared of this node: choose another --stream.\n"

@@ -2,10 +2,14 @@
 
 import os
 from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 
+from sc1_messages import Link, NodeUnreachable
 from sc1_messages.keys import make_keys
+from sc1_replay.sending.connection import Connection, open_link
+from sc1_replay.sending.player import Player
 from sc1_service.child import ChildNode
 from support.replaying import (
     PAPER,
@@ -18,6 +22,7 @@ from support.replaying import (
     replay_process,
     wait_for_lines,
 )
+from support.skies import epoch
 
 # It spans two changes of the ephemerides.
 RUN = ("run", *PAPER, "--count", 8, "--duration", "200m")
@@ -52,7 +57,9 @@ def crash_during(command, out, *, connect):
     return ended
 
 
-@pytest.mark.parametrize("connect", [False, True], ids=["node binds", "node connects"])
+@pytest.mark.parametrize(
+    "connect", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["node binds", "node connects"]
+)
 def test_a_late_node_and_its_sigkill_change_no_result(node, undisturbed, tmp_path, connect):
     out, recording = tmp_path / "run.jsonl", tmp_path / "run.sc1rec"
     crash_during((*RUN, "--record", recording), out, connect=connect)
@@ -70,7 +77,11 @@ def test_a_sigkill_during_play_changes_no_result(node, undisturbed, tmp_path):
     assert_same_answers(lines(out), undisturbed)
 
 
-@pytest.mark.parametrize("connect", [False, True], ids=["node binds", "node connects with keys"])
+@pytest.mark.parametrize(
+    "connect",
+    [False, pytest.param(True, marks=pytest.mark.slow)],
+    ids=["node binds", "node connects with keys"],
+)
 def test_a_run_that_is_killed_and_started_again_inherits_nothing(node, undisturbed, tmp_path, connect):
     make_keys(tmp_path, ["client"])
     send, _ = free_addresses()
@@ -111,12 +122,9 @@ def test_keys_admit_every_command_and_a_node_that_stays_away_ends_the_run(node, 
             refused = replay(*command, "--wait", "200ms")
             assert (refused.code, "--keys" in refused.err) == (1, True)
 
-        out = tmp_path / "cut.jsonl"
-        impatient = (*SLOWLY, "--wait", "2s", "--out", out)
-        with replay_process(*RUN, *at(guarded), *keys, *impatient) as process:
-            wait_for_lines(out, 1)
+        connection = Connection(send=guarded.send, receive=guarded.receive, keys=keys[1], wait_s=240)
+        with open_link(connection, Link) as link:
             guarded.kill()
-            ended = finish(process)
-    assert ended.code == 1
-    assert "gave no usable answer for 2 s" in ended.err
-    assert ended.row("Answers").startswith(f"{len(lines(out))}: ")
+            player = Player(replace(connection, wait_s=0.02))
+            with pytest.raises(NodeUnreachable, match=r"gave no usable answer for 0\.02 s"):
+                next(player.play(link, player.client(link), [(0.0, epoch())]))

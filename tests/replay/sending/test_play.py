@@ -6,12 +6,14 @@ import msgpack
 import pytest
 from msgspec import structs
 
-from sc1_messages import Client, Link, Selection
+from sc1_messages import Client, Link, Select, Selection, Settings
 from sc1_messages.codec import encode
 from sc1_messages.recording import Recorder, Recording
 from sc1_replay.sending.recordings.checking import Checker
 from sc1_replay.sources.scenario import Inputs, open_scenario
-from sc1_service import InlineClient
+from sc1_service import InlineClient, InlineLink, Selector
+from sc1_service.transport import Transport
+from support.nodes import ANYWHERE, serving
 from support.replaying import PAPER, assert_same_answers, at, lines, replay
 from support.skies import epoch, sky
 
@@ -196,7 +198,8 @@ def test_its_own_node_gets_the_recorded_defaults_and_another_is_told_of(node, tm
 
 
 def test_a_sender_without_reset_and_with_bad_bytes_is_played_faithfully(node, tmp_path):
-    first, second = open_scenario(Inputs(formation="paper", duration_s=60)).epochs()
+    patient = Settings(select=Select(budget_ms=1000))
+    first, second = open_scenario(Inputs(formation="paper", duration_s=60)).epochs(patient)
     gps_only = msgpack.unpackb(encode(first))
     gps_only["ephemerides"] = gps_only["ephemerides"][24:]
     refused = msgpack.unpackb(encode(second)) | {"radar": {"look_deg": 85}}
@@ -313,6 +316,26 @@ def test_old_stamps_are_renewed(recording, node, tmp_path):
     assert ended.code == 0
     stamps_unix_s = [msgpack.unpackb(payload)["sent_unix_s"] for payload in epochs_of(tmp_path / "again")]
     assert (len(stamps_unix_s), min(stamps_unix_s) >= started_unix_s) == (13, True)
+
+
+def test_warnings_of_clocks_and_of_a_capped_budget_are_no_difference(tmp_path):
+    with (
+        serving(Transport(ANYWHERE), Selector(max_budget_ms=900)) as addresses,
+        Client(*addresses, record=tmp_path / "rec", timeout_s=240) as client,
+    ):
+        for off_s in (3600, -3600):
+            late = epoch(sky(8), select={"budget_ms": 1000}, sent_unix_s=time.time() + off_s)
+            assert len(client.step_epoch(late).warnings) == 2
+    ended = replay("play", tmp_path / "rec", "--check", "--inline")
+    assert ended.code == 0, ended.out
+
+
+def test_an_epoch_that_is_given_a_reset_keeps_its_float32_and_so_its_warning(tmp_path):
+    with InlineLink(record=tmp_path / "rec") as link:
+        answer = link.exchange(msgpack.packb(epoch(sky(8)), use_single_float=True))
+    assert any("A time is packed as float32" in warning for warning in answer.warnings)
+    ended = replay("play", tmp_path / "rec", "--check", "--inline")
+    assert ended.code == 0, ended.out
 
 
 def test_a_recording_of_a_shared_stream_is_checked_against_its_own_answers(node, tmp_path):

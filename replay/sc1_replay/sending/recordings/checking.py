@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from msgspec.structs import replace
+
 from sc1_messages import DEFAULTS, Selection
 from sc1_messages.settings import BUDGET_RESERVE_NS
 from sc1_messages.text import printable
@@ -20,6 +22,8 @@ _TIMING_AND_IDENTITY = {
     *("latency_us", "waited_us", "deadline_met"),
     *("stream", "seq", "state_id", "missed", "sender"),
 }
+# Warnings that tell of a machine's clock, or of a node's cap on the budget.
+_TIMING_WARNINGS = ("sent_unix_s is ", "select.budget_ms of ")
 _OF_THE_CHOICE = {
     *("satellites", "references", "optimal", "gap", "held"),
     *("sigma_h_m", "sigma_h_full_m", "sigma_h_isotropic_m", "rdop", "contribution"),
@@ -52,6 +56,7 @@ class Checker:
             self._not_compared += 1
             self._have_parted = True
             return
+        recorded, answer = _without_timing_warnings(recorded), _without_timing_warnings(answer)
         answer = self.releases.as_recorded(answer, recorded, line.sent is not None and line.sent.explain)
         is_loose = any(self._may_vary(one, line) for one in (recorded, answer))
         found = list(_within_gaps(recorded, answer) if is_loose else _unequal(recorded, answer, set()))
@@ -91,6 +96,11 @@ class Checker:
             spent_us = answer.latency_us + (answer.waited_us or 0.0)
             return self._have_parted or spent_us > (budget_ms * 1e3 - BUDGET_RESERVE_NS / 1e3) / 2
         return _gave_up(answer) or (bool(answer.satellites) and not answer.optimal)
+
+
+def _without_timing_warnings(answer: Selection) -> Selection:
+    kept = tuple(warning for warning in answer.warnings if not warning.startswith(_TIMING_WARNINGS))
+    return replace(answer, warnings=kept)
 
 
 def _gave_up(answer: Selection) -> bool:

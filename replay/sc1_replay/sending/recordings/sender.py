@@ -4,6 +4,7 @@ import math
 import time
 from typing import Any
 
+from msgspec import Raw, msgpack
 from msgspec.structs import replace
 
 from sc1_messages import Epoch, Link, Selection
@@ -93,7 +94,7 @@ class LineSender(Lockstep[Line]):
             self.link.send(epoch.payload)
         else:
             changes = self._other_sky(sent, whole, number) | self._other_keys(sent)
-            self.link.send(encode(replace(sent, **changes)) if changes else epoch.payload)
+            self.link.send(_amended(epoch.payload, changes) if changes else epoch.payload)
         return number
 
     def _other_sky(self, sent: Epoch, whole: Epoch, number: int) -> dict[str, Any]:
@@ -116,3 +117,9 @@ class LineSender(Lockstep[Line]):
         if self._stamp or sent.sent_unix_s is not None:
             changes["sent_unix_s"] = time.time() if "sent_unix_s" in self.link.features else None
         return changes
+
+
+def _amended(payload: bytes, changes: dict[str, Any]) -> bytes:
+    """The other values keep their bytes, since a node warns of how some were packed."""
+    values = msgpack.decode(payload, type=dict[str, Raw]) | changes
+    return encode({key: value for key, value in values.items() if value is not None})
