@@ -80,7 +80,10 @@ def glonass(sv="R01", when=NOON, version=3, health=0, fifth_line=False):
 
 def slot(number, since_s):
     """A GLONASS orbit. Slots whose numbers differ by four are opposite each other."""
-    return circle(since_s, 25.51e6, -number * math.pi / 4 + 0.1 * ((number - 1) // 8), 1.13)
+    plane = (number - 1) // 8
+    cos, sin = math.cos(plane * math.tau / 3), math.sin(plane * math.tau / 3)
+    state = circle(since_s, 25.51e6, math.radians(15 * plane - 45 * number), 1.13)
+    return np.array(state) @ [[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]
 
 
 def flying(sv="R01", when=NOON, place=None, health=0, flags=None, sent_s=-900, late_s=0):

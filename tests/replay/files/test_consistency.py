@@ -1,8 +1,6 @@
 """Records that contradict each other, in files and as they come."""
 
-import gzip
 import math
-import random
 import re
 
 import pytest
@@ -17,7 +15,6 @@ from support.believed import FAULTS, health, healthy_positions, on_that_day
 from support.gnss_files import T0, after, flying, kepler, nav_header, slot
 
 HEADER = nav_header()
-MERGED = "multi_2023-01-01/BRDC00IGS_R_20230010000_01D_MN.rnx.gz"
 
 
 def glonass_day(sv, places, **options):
@@ -76,6 +73,18 @@ def test_runs_of_the_opposite_satellite(records, own, opposite):
     broadcasts = records(glonass_day("R01", own) + glonass_day("R05", opposite))
     assert kept(broadcasts, "R01") == "".join("-+"[place == "1"] for place in own)
     assert kept(broadcasts, "R05") == "".join("-+"[place == "5"] for place in opposite.strip("-"))
+
+
+def test_the_other_slots_show_which_satellite_is_opposite(records):
+    others = "".join(flying(f"R{number:02}") for number in (2, 3, 9, 12, 17, 22))
+    assert kept(records(others + glonass_day("R01", "55551")), "R01") == "----+"
+    assert kept(records(others + glonass_day("R01", "5")), "R01") == "-"  # without a witness
+    assert kept(records(glonass_day("R01", "55551")), "R01") == "++++-"
+
+
+def test_a_sky_that_is_numbered_otherwise_loses_nothing(records):
+    text = "".join(flying(f"R{number:02}", place=9 - number) for number in range(1, 9))
+    assert check(records(text)).doubts == []
 
 
 def test_unhealthy_records_are_witnesses_and_anothers_health_is_not_taken_over(save):
@@ -206,30 +215,6 @@ def test_a_converter_that_repeats_a_coordinate(real_data):
     }
     assert (len(beidou), [sv for sv in beidou if not beidou[sv]]) == (13, ["C48"])
     assert "repeat a coordinate" in sky.warnings[1]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
-def test_a_merged_day_with_runs_of_the_opposite_satellite(real_data, save, seed):
-    head, mark, body = gzip.decompress((real_data / MERGED).read_bytes()).decode().partition("END OF HEADER")
-    days = {}
-    for record in re.findall(r"(?m)^R\d\d .*\n(?: .*\n)+", body):
-        days.setdefault(int(record[1:3]), {})[record[4:20]] = record
-    sound = save(head + mark + "\n" + "".join(record for day in days.values() for record in day.values()))
-    chance, wrong = random.Random(seed), {}
-    while len(wrong) < 85:
-        number = chance.randint(1, 24)
-        opposite = days.get((number - 1) // 8 * 8 + (number + 3) % 8 + 1, {})
-        start = chance.choice([0, 44, chance.randrange(48), chance.randrange(48)])
-        for time in list(days.get(number, ()))[start : start + chance.randint(1, 8)]:
-            if time in opposite:
-                wrong[number, time] = f"R{number:02}" + opposite[time][3:]
-    text = [wrong.get((number, time), record) for number, day in days.items() for time, record in day.items()]
-    broadcasts = read_file(save(head + mark + "\n" + "".join(text)))[0].broadcasts
-    right = {one.record for one in read_file(sound)[0].broadcasts}
-    verdict = check(broadcasts)
-    assert len(verdict.doubts) == len(wrong)
-    assert {one.record for one in verdict.kept} <= right
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from sc1_messages import KeplerRecord, StateRecord
 from sc1_replay.files.contents import Broadcast
 from sc1_replay.sources.recorded.courses import SAME_PLACE_M, Course, Courses
+from sc1_replay.sources.recorded.slots import in_opposite_slot, opposite
 
 OUTVOTED = "records that contradict their satellite's other records"
 SUPERSEDED = "records that a sounder one for the same time replaces"
@@ -20,7 +21,13 @@ DISCORD = "records of which no two agree on an orbit"
 SEMICIRCLES = "records whose angles look like semicircles, where radians belong"
 STALE_AXIS = "records that repeat a coordinate of the record before, so that no two agree on an orbit"
 
+# A jump that no burn explains is believed if the orbit beyond it lasts so long, by three records or more.
 _LASTING_VOTES = 3
+_LASTING_S = 3 * 3600.0
+# Two satellites that exchange their orbits are more likely mislabelled.
+_EXCHANGE_S = 6 * 3600.0
+# In a short file, the orbit must instead have half the votes of the other, and last so long.
+_BRIEF_S = 3600.0
 # No burn moves a navigation satellite from its old path faster than this.
 _DRIFT_MPS = 15.0
 _BURN_S = 3600.0
@@ -76,10 +83,15 @@ class _Trial:
         self._history_of = {course: history for history in self._courses.histories for course in history}
         self._lost: dict[Course, tuple[str, str]] = {}
         self._changes: list[Change] = []
+        self._exchanged: set[Course] = set()
 
     def verdict(self) -> Verdict:
         # Places come first: where another satellite owns an orbit, even a majority for it is wrong.
+        for course in in_opposite_slot(self._standing(), self._courses.elements):
+            self._lost[course] = ANOTHERS, opposite(course.sv)
         handovers = self._settle_places()
+        ways = {(before.sv, after.sv) for before, after in handovers}
+        self._exchanged = {one for pair in handovers if (pair[1].sv, pair[0].sv) in ways for one in pair}
         for history in self._courses.histories:
             if standing := [course for course in history if course not in self._lost]:
                 self._vote(standing)
@@ -88,6 +100,9 @@ class _Trial:
         for before, after in handovers:
             if before not in self._lost and after not in self._lost:
                 _part_at((before.end_gps_s + after.start_gps_s) / 2, before.rows + after.rows, kept)
+            for loser, owner in ((before, after), (after, before)):
+                if loser in self._lost and owner not in self._lost:
+                    self._lost[loser] = ANOTHERS, owner.sv
         doubts = [
             Doubt(self._broadcasts[row], *why) for course, why in self._lost.items() for row in course.rows
         ]
@@ -116,7 +131,8 @@ class _Trial:
 
     def _claim(self, course: Course) -> int:
         """Its votes, less those of the strongest course of its satellite that it cannot be true beside."""
-        others = _strongest(other for other in self._history_of[course] if other is not course)
+        standing = (other for other in self._history_of[course] if other not in self._lost)
+        others = _strongest(other for other in standing if other is not course)
         distances = self._courses.distances_m([(course, other) for other in others])
         rivals = (
             other.votes
@@ -165,8 +181,15 @@ class _Trial:
                 return OUTVOTED
         if is_burn:
             return "" if course.votes > 1 or is_announced or gap_s >= _UNHEARD_S else OUTVOTED
-        is_lasting = course.votes >= _LASTING_VOTES or 1 < course.votes >= kept[0].votes / 2
-        return "" if is_lasting else OUTVOTED
+        return "" if self._is_lasting(course, kept[0], gap_s) else OUTVOTED
+
+    def _is_lasting(self, course: Course, best: Course, gap_s: float) -> bool:
+        """A number that goes to another satellite falls silent first, so a silence counts as lasting."""
+        lasts_s = max(course.end_gps_s - course.start_gps_s + _OVERLAP_S, gap_s * (gap_s >= _UNHEARD_S))
+        if 1 < course.votes >= best.votes / 2:
+            return lasts_s >= _BRIEF_S
+        least_s = _EXCHANGE_S if course in self._exchanged else _LASTING_S
+        return course.votes >= _LASTING_VOTES and lasts_s >= least_s
 
     def _cause(self, courses: list[Course]) -> str:
         records = [self._broadcasts[row].record for row in sorted(course.rows[0] for course in courses)]

@@ -40,8 +40,8 @@ class Courses:
     def __init__(self, broadcasts: Sequence[Broadcast]) -> None:
         """`broadcasts` are sorted by satellite and time."""
         self._broadcasts = broadcasts
-        self._elements = Elements(broadcasts)
-        self._toe_gps_s = self._elements.toe_gps_s
+        self.elements = Elements(broadcasts)
+        self._toe_gps_s = self.elements.toe_gps_s
         self._names = np.array([one.record.sv for one in broadcasts])
         rows = np.arange(len(broadcasts))
         is_related = (self._names[1:] == self._names[:-1]) & (np.diff(self._toe_gps_s) <= MEMORY_S)
@@ -63,7 +63,7 @@ class Courses:
             return []
         one, other = np.array([self.nearest_rows(*pair) for pair in pairs]).T
         gaps_s = np.abs(self._toe_gps_s[one] - self._toe_gps_s[other])
-        radii_m = np.linalg.norm(self._elements.positions_m(other, self._toe_gps_s[other]), axis=1)
+        radii_m = np.linalg.norm(self.elements.positions_m(other, self._toe_gps_s[other]), axis=1)
         return list(
             zip(self._misfit_m(one, other)[0].tolist(), gaps_s.tolist(), radii_m.tolist(), strict=True)
         )
@@ -80,7 +80,7 @@ class Courses:
         if len(courses) < 2:
             return []
         owners, rows, t_gps_s = self._on_grid(courses)
-        pos_m = self._elements.positions_m(rows, t_gps_s)
+        pos_m = self.elements.positions_m(rows, t_gps_s)
         # Along any one line, points that are close are close too, and so follow each other when sorted.
         along_m = pos_m @ (0.48, 0.6, 0.64)
         order = np.lexsort((along_m, t_gps_s))
@@ -144,7 +144,7 @@ class Courses:
 
     def _misfit_m(self, one: Rows, other: Rows) -> tuple[Floats, Floats]:
         """How far apart two records put a satellite, and how far sound ones may."""
-        elements = self._elements
+        elements = self.elements
         is_state = elements.is_state[one] | elements.is_state[other]
         probe_s = np.where(is_state, _STATE_PROBE_S, _KEPLER_PROBE_S)
         half_gap_s = (self._toe_gps_s[other] - self._toe_gps_s[one]) / 2

@@ -55,6 +55,11 @@ class Elements:
             with np.errstate(all="ignore"):
                 self._table[:6, self.is_state] = _osculating(pos_m, vel_mps)
 
+    def node_and_latitude_rad(self, rows: Rows) -> tuple[Floats, Floats]:
+        """For state records, at their toe: the longitude of the node, and the mean angle from it."""
+        node, perigee, mean = self._table[3:6, rows]
+        return node, perigee + mean
+
     def positions_m(self, rows: Rows, t_gps_s: Floats) -> Floats:
         """Earth-fixed (IS-GPS-200, tables 20-IV and 30-II). NaN where a state is on no ellipse."""
         sqrt_a, e, i0, node0, perigee, m0, delta_n, i_dot, node_dot, *rest = self._table[:, rows]
