@@ -6,6 +6,7 @@ from itertools import islice
 
 from sc1_messages.text import excerpt
 from sc1_replay.files.contents import Observations, satellites_of
+from sc1_replay.files.epochs import MISDATED, misdated
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import (
     LABEL_COLUMN,
@@ -47,6 +48,7 @@ class _CutShort(Exception):
 def read_observations(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Origin) -> Observations:
     signals: dict[float, frozenset[str]] = {}
     shared: dict[frozenset[str], frozenset[str]] = {}  # most epochs repeat a set, and need no copy of it
+    lines: dict[float, int] = {}
     marker = ""
     for header, body in parts:
         marker = marker or "".join(text.strip() for _, text in header.find("MARKER NAME"))
@@ -57,6 +59,10 @@ def read_observations(parts: Iterator[tuple[Header, Iterator[Line]]], origin: Or
                 origin.skip("repeated epochs", line)
                 found &= signals[t_gps_s]
             signals[t_gps_s] = shared.setdefault(found, found)
+            lines[t_gps_s] = line
+    for t_gps_s in misdated(list(signals)):
+        origin.drop(MISDATED, lines[t_gps_s])
+        del signals[t_gps_s]
     return observations_of(origin, marker, signals)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sc1_messages.text import excerpt
 from sc1_replay.common.errors import InputError
 from sc1_replay.files.contents import PreciseOrbits, Samples
+from sc1_replay.files.epochs import MISDATED, misdated
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.rinex import is_trailer, read_date, satellite_name, scale_named
 from sc1_replay.files.text import Line, to_number
@@ -38,7 +39,7 @@ def read_sp3(lines: Iterator[Line], origin: Origin) -> PreciseOrbits:
         except ValueError as error:
             if not text.endswith("\n"):
                 origin.drop("a record that is cut short", number)
-            elif text[0] in "PV*":
+            elif text.startswith(("P", "V", "*", "##")):
                 origin.drop("a broken record", number, str(error))
             else:
                 raise origin.error(str(error), number) from None
@@ -57,7 +58,7 @@ class _Reader:
         self._origin = origin
         self._rows: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._manoeuvres_gps_s: defaultdict[str, list[float]] = defaultdict(list)
-        self._epochs_gps_s: set[float] = set()
+        self._epochs_gps_s: dict[float, int] = {}  # with their lines
         self._scale: str | None = None
         self._t_gps_s: float | None = None
         self._last_sv: str | None = None
@@ -86,7 +87,7 @@ class _Reader:
             self._records = (self._records[1], 0)
             self._is_open = True
             self._t_gps_s = read_date(text[1:31], self._scale or "GPS")
-            self._epochs_gps_s.add(self._t_gps_s)
+            self._epochs_gps_s[self._t_gps_s] = number
         elif text.startswith("##"):
             self._stated_step_s = max([self._stated_step_s, *map(to_number, text[2:].split()[2:3])])
         elif text.startswith("+ "):
@@ -105,16 +106,17 @@ class _Reader:
                 "it ends before its first epoch; fetch the file again", self._line
             )
             raise InputError(" ".join([sentence, *self._origin.warnings[:1]]))
+        strays_gps_s = misdated(list(self._epochs_gps_s))
+        for t_gps_s in strays_gps_s:
+            self._origin.drop(MISDATED, self._epochs_gps_s.pop(t_gps_s))
         steps_s = np.diff(sorted(self._epochs_gps_s))
         step_s = max(float(np.median(steps_s)) if len(steps_s) > 2 else 0.0, self._stated_step_s)
-        orbits = {
-            sv: replace(
-                Samples.from_rows(np.frombuffer(rows).reshape(-1, _ROW)),
-                manoeuvres_gps_s=tuple(self._manoeuvres_gps_s[sv]),
-            )
-            for sv, rows in sorted(self._rows.items())
-            if rows
-        }
+        orbits = {}
+        for sv, values in sorted(self._rows.items()):
+            rows = np.frombuffer(values).reshape(-1, _ROW)
+            if len(rows := rows[~np.isin(rows[:, 1], strays_gps_s)]):
+                flagged_gps_s = tuple(self._manoeuvres_gps_s[sv])
+                orbits[sv] = replace(Samples.from_rows(rows), manoeuvres_gps_s=flagged_gps_s)
         return PreciseOrbits(self._origin, step_s, orbits, frozenset(self._rows.keys() - orbits.keys()))
 
     def _start_file(self, version: str, text: str) -> None:

@@ -196,3 +196,18 @@ def test_a_broken_epoch_costs_no_other(save, version, old, new, cause):
     assert contents.tracked == {T0: set(BOTH), T0 + 20: set(BOTH)}
     (warning,) = contents.origin.warnings
     assert cause in warning
+
+
+@pytest.mark.parametrize(
+    "times_s",
+    [(0, 10, 4e7, 30, 40), (0, 10, -3600, 30, 40), (-86_400, 0, 10, 30, 40), (0, 10, 30, 40, 86_400)],
+)
+def test_a_mistyped_date_costs_its_epoch(save, times_s):
+    tracking = load_tracking([save(observations(times_s=times_s))])
+    assert tracking.span == (T0, T0 + 40)
+    assert "date is far from all others" in tracking.warnings[0]
+
+
+def test_a_lone_epoch_in_its_order_stays(save):
+    tracking = load_tracking([save(observations(times_s=(0, 20, 10, 30, 4000)))])
+    assert (tracking.span, tracking.warnings) == ((T0, T0 + 4000), ())

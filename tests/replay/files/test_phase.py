@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.gnss_files import T0, label, obs_epoch, obs_event, obs_header, obs_types
 
 from sc1_replay.files.phase import CarrierPhase
 from sc1_replay.files.reading import Purpose, read_file
+from support.gnss_files import T0, label, obs_epoch, obs_event, obs_header, obs_types
 
 END = label("", "END OF HEADER")
 

@@ -252,3 +252,14 @@ def test_fields_with_more_decimals_that_may_touch(save, number):
     assert np.array_equal(found.orbits["G02"].pos_ecef_m, expected.orbits["G02"].pos_ecef_m)
     (orbit,) = read_file(FAULTS / "whole-file-refused/seven_decimals.sp3")[0].orbits.values()
     assert orbit.pos_ecef_m[0] == pytest.approx([6476361.5425, -303597.3445, 2337570.0682], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "warning"),
+    [("*  2023  3 15 14  0", "*  2028  3 15 14  0", "date is far from"), ("900.0000", "9OO.0000", "line 2")],
+)
+def test_a_mistyped_date_or_step_does_not_cost_the_file(save, right, wrong, warning):
+    text = sp3(times_s=range(0, 21_600, 900))
+    sky, sound = load_sky([save(text.replace(right, wrong))]), load_sky([save(text)])
+    assert (sky.span, sky.records_at(T0 + 20_000)) == (sound.span, sound.records_at(T0 + 20_000))
+    assert warning in sky.warnings[0]
