@@ -48,8 +48,16 @@ def _galileo(message, number, seed, values):
 def inav(number, seed, **values):
     """Each page as its even and its odd part."""
     words = (bits | kind << 122 for kind, bits in _galileo(subframes.INAV, number, seed, values))
-    pages = (_with_crc(word >> 16 << 82 | 1 << 81 | (word & 0xFFFF) << 64) << 8 for word in words)
-    return [divmod(page, 1 << 114) for page in pages]
+    return list(map(_inav_page, words))
+
+
+def _inav_page(word):
+    return divmod(_with_crc(word >> 16 << 82 | 1 << 81 | (word & 0xFFFF) << 64) << 8, 1 << 114)
+
+
+def _with_utc(pages):
+    """RTKLIB waits for word 6 too."""
+    return [_inav_page(6 << 122), *pages]
 
 
 def fnav(number, seed, **values):
@@ -64,6 +72,8 @@ def beidou(number, seed, **values):
     message, step_s = (subframes.D2, 3) if is_geostationary else (subframes.D1, 6)
     times = {f"sow{part}": TOE_S + step_s * (part - 1) for part in range(1, 11)}
     usual = {"week": WEEK - 1356, "toe": TOE_S // 8, "toc": TOE_S // 8}
+    if is_geostationary:
+        usual |= {"sqrt_a": 6493 * 2**19, "i0": 2**26}
     parts = dict(_parts(message, seed, **times | usual | values))
     if is_geostationary:  # with the pages that hold no orbit
         parts = {page: parts.get(page, times[f"sow{page}"] << 186) | page << 182 for page in range(1, 11)}
@@ -79,7 +89,7 @@ def sfrbx(gnss, number, signal, words):
 
 
 def ubx_inav(number, even, odd):
-    return sfrbx(2, number, 1, _words(even << 14, 4, 32) + _words(odd << 14, 4, 32))
+    return sfrbx(2, number, 1, [*_words(even << 14, 4, 32), *_words(odd << 14, 4, 32), 0])
 
 
 def sbf_raw(name, svid, signal, words):
@@ -92,7 +102,7 @@ def in_ubx(seed):
     return [
         *(sfrbx(0, 5, 0, words) for words in lnav(seed)),
         *(sfrbx(5, 2, 0, words) for words in lnav(seed + 1)),
-        *(ubx_inav(11, *page) for page in inav(11, seed + 2)),
+        *(ubx_inav(11, *page) for page in _with_utc(inav(11, seed + 2))),
         *(sfrbx(2, 12, 3, words) for words in fnav(12, seed + 3)),
         *(sfrbx(3, 20, 0, words) for words in beidou(20, seed + 4)),
         *(sfrbx(3, 3, 1, words) for words in beidou(3, seed + 5)),
@@ -110,7 +120,7 @@ def in_sbf(seed):
         *(sbf_raw("QZSRawL1CA", 182, 6, words) for words in lnav(seed + 1)),
         *(
             sbf_raw("GALRawINAV", 81, 17, _words(even << 142 | odd << 28, 8, 32))
-            for even, odd in inav(11, seed + 2)
+            for even, odd in _with_utc(inav(11, seed + 2))
         ),
         *(sbf_raw("GALRawFNAV", 82, 20, words) for words in fnav(12, seed + 3)),
         *(sbf_raw("BDSRaw", 160, 28, packed(words)) for words in beidou(20, seed + 4)),
