@@ -64,6 +64,7 @@ class Simulation:
     channel_bias_m: float = 0.0
     slips: tuple = ()
     jump: str = ""  # what steps by a millisecond: "both", "range", "phase" or "tag"
+    later_s: float = 0.0  # by which the second receiver observes after the first
     outage_s: tuple = (0, 0)  # after which the second receiver has locked anew
     header_off_m: float | None = 4.0
     wander_m: float = 0.0
@@ -105,7 +106,7 @@ class Simulation:
         return files
 
     def _rinex(self, which, satellite_clocks_s, rng):
-        tags_s = np.array(self.times_s, dtype=float)
+        tags_s = np.array(self.times_s) + which * self.later_s
         clock_s = (2e-4, -4e-4)[which] + (1e-8, 2e-7)[which] * (tags_s - tags_s[0])
         step_s = 1e-3 * which * bool(self.jump) * (tags_s > np.quantile(tags_s, 0.4))
         if self.jump == "tag":
@@ -116,7 +117,7 @@ class Simulation:
         epochs = [{} for _ in tags_s]
         for sv, satellite_clock_s in zip(self.names, satellite_clocks_s, strict=True):
             range_m, elevation_deg = self._look(which, sv, true_s)
-            range_m -= LIGHT * satellite_clock_s
+            range_m -= LIGHT * satellite_clock_s * (1 + true_s / 2e7)  # each drifts, by about 1e-11
             sigma_dd_m, horizon, decay_deg = self.curve
             factor = 1 + (horizon - 1) * np.exp(-np.maximum(elevation_deg, 0) / decay_deg)
             phase_m = range_m + LIGHT * phase_clock_s + sigma_dd_m / 2 * factor * self._noise(rng)

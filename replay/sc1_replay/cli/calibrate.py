@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from sc1_messages.text import excerpt
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, flag, parsed
 from sc1_replay.common.errors import InputError
-from sc1_replay.common.quantities import parse_size_bytes
+from sc1_replay.common.quantities import parse_duration_s, parse_size_bytes
 from sc1_service.commands import settings_from_flags
 
 if TYPE_CHECKING:
@@ -37,6 +37,13 @@ def calibrate(
         Path | None, flag("--deputy", "FILE", "Inputs", "The second antenna's, likewise.")
     ] = None,
     band: Annotated[str, flag("--band", "L1|L2|L5|L6", "Inputs", "The band whose phase is used.")] = "L1",
+    start: Annotated[
+        str | None,
+        flag("--start", "TIME", "Inputs", "ISO 8601 in GPS time; a trailing Z means UTC.", "the files'"),
+    ] = None,
+    duration: Annotated[
+        str | None, flag("--duration", "DURATION", "Inputs", "Like 90s, 100m or 1d.", "the files'")
+    ] = None,
     max_unpacked: MaxUnpacked = DEFAULT_MAX_UNPACKED,
     look_deg: Annotated[
         float | None, flag("--look", "DEG", "Settings", "Look angle, for the test.", "30")
@@ -46,6 +53,9 @@ def calibrate(
     ] = None,
     mask_deg: Annotated[
         float | None, flag("--mask", "DEG", "Settings", "Use no lower satellite.", "0")
+    ] = None,
+    systems: Annotated[
+        str | None, flag("--systems", "LETTERS", "Settings", "Use no other system.", "GRECJ")
     ] = None,
     antenna_roll_deg: Annotated[
         float | None,
@@ -62,6 +72,7 @@ def calibrate(
     simulator. An hour of observations is enough. If the ambiguities cannot be fixed, there are no settings.
     """
     from sc1_replay.cli.terminal import notify, say, waiting
+    from sc1_replay.common.timescales import parse_time
     from sc1_replay.studies import calibrate as study
     from sc1_replay.studies.calibrate import summary
 
@@ -76,7 +87,9 @@ def calibrate(
         deputy=deputy,
         baseline_enu_m=None if baseline is None else parsed("--baseline", _parse_baseline_m, baseline),
         band=band.upper(),
-        settings=settings_from_flags({**angles, "antenna_roll_deg": antenna_roll_deg}),
+        start_gps_s=None if start is None else parsed("--start", parse_time, start),
+        duration_s=None if duration is None else parsed("--duration", parse_duration_s, duration),
+        settings=settings_from_flags({**angles, "systems": systems, "antenna_roll_deg": antenna_roll_deg}),
         max_unpacked_bytes=parsed("--max-unpacked", parse_size_bytes, max_unpacked),
     )
     if out is not None:

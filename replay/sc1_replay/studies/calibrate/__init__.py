@@ -1,6 +1,6 @@
 """Finds the settings for two real receivers from their carrier phase, and tests σ_h against it.
 
-The stages are `pairing`, `differences`, `fixing`, `model` and `trial`; `study` joins them.
+The stages are `pairing`, `differences`, `fixing`, `model` and `halves`; `study` joins them.
 """
 
 from sc1_replay.studies.calibrate.adjustment import NotFixed

@@ -1,6 +1,5 @@
 """Least squares on tables by epoch and satellite, with an unknown clock for each epoch."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +32,12 @@ class Solution(NamedTuple):
 
 def median(values: Floats, axis: int | None = None) -> Floats:
     """Of the values that are there; NaN where there are none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return np.asarray(np.nanmedian(values, axis=axis))
+    # NumPy's nanmedian goes through masked arrays, which are slow.
+    rows = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
+    ordered = np.sort(np.concatenate([rows, np.full((*rows.shape[:-1], 1), np.nan)], axis=-1))
+    count = np.sum(~np.isnan(rows), axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, place // 2, axis=-1)[..., 0] for place in (count - 1, count))
+    return np.asarray((low + high) / 2)
 
 
 def scatter(values: Floats) -> float:
@@ -66,6 +68,24 @@ def adjust(values: Floats, weights: Floats, partials: Floats) -> Solution:
     shift = np.tensordot(centred[..., 0], influence, axes=2)
     clock = np.where(weights.any(axis=1), means[:, 0] - means[:, 1:] @ shift, np.nan)
     return Solution(shift, normal, clock, values - partials @ shift - clock[:, None], influence)
+
+
+def jackknife(residual: Floats, weights: Floats, partials: Floats) -> Floats:
+    """The shift's covariance, from how it moves when each satellite in turn is left out.
+
+    That holds however long errors last, even for those that the fit has mostly taken up.
+    """
+    present = np.isfinite(residual) & np.isfinite(partials).all(axis=2) & (weights > 0)
+    weights = np.where(present, weights, 0.0)
+    columns = np.where(present[..., None], np.dstack([residual, partials]), 0.0)
+    centred = columns - epoch_means(columns, weights)[:, None]
+    # Without a satellite, its epochs' clocks move too.
+    totals = weights.sum(axis=1, keepdims=True)
+    pulls = weights * totals / np.maximum(totals - weights, 1e-9 * totals + 1e-300)
+    own = np.einsum("ts,tsp,tsq->spq", pulls, centred, centred, optimize=True)[present.any(axis=0)]
+    normal = np.tensordot(weights[..., None] * centred[..., 1:], centred[..., 1:], axes=([0, 1], [0, 1]))
+    moves = (np.linalg.pinv(normal - own[:, 1:, 1:], rcond=1e-11, hermitian=True) @ own[:, 1:, :1])[..., 0]
+    return np.asarray(moves.T @ moves * (1 - 1 / len(moves)))
 
 
 def adjust_robustly(values: Floats, weights: Floats, partials: Floats) -> Solution:

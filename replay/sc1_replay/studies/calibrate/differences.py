@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import EARTH_GM_M3PS2, Floats, spin_velocity_mps
@@ -26,9 +28,14 @@ _MOST_RANGE_SCATTER_M = 30.0
 _MOST_RANGE_DRIFT_MPS = 0.1
 _LONGEST_LAG_S = 600.0
 # How far a header's position may be from the one that the ranges give, which is good to tens of metres.
-_HEADER_TOLERANCE_M = 150.0
+_HEADER_TOLERANCE_M, _LEAST_RANGED_SIGMA_M = 100.0, 10.0
+_HEADERS_AGREE_M = 20.0
 _RANGE_BASELINE_SIGMA_M = 1.0
 _COMMON_TIME_SIGMA_S = 3e-4
+_SIMULTANEOUS_S = 0.01
+_DRIFT_STEPS, _MOST_DRIFT_MPS = 8, 0.5
+# What a header's position is taken to be good to, and what the atmosphere does to a baseline.
+_HEADER_SIGMA_M, _ATMOSPHERE_SHARE = 3.0, 1e-6
 
 
 @dataclass(frozen=True)
@@ -47,25 +54,30 @@ class Differences:
     elevation_deg: Floats  # by receiver too
     baseline_enu_m: Floats  # before the shift; in orbit, that of the first epoch
     chief_radius_m: Floats | None = None
+    unseen_sigma_m: float = 0.0  # errors of the baseline that leave no residuals
 
     @property
     def is_moving(self) -> bool:
         return self.chief_radius_m is not None
 
 
+class _Site(NamedTuple):
+    pos_ecef_m: Floats
+    sigma_m: float
+
+
 def on_the_ground(pair: Pair, satellites: Motion, notes: list[str]) -> Differences:
     """The baseline comes from the pseudoranges, so the headers need only say roughly where on Earth it is."""
-    first_ecef_m, tolerance_m = _locate(pair, satellites)
-    baseline_ecef_m = _range_baseline_m(pair, satellites, first_ecef_m)
-    for file, offset_m in zip(pair.files, (np.zeros(3), baseline_ecef_m), strict=True):
-        if file.position_ecef_m is not None:
-            off_m = float(np.linalg.norm(file.position_ecef_m - offset_m - first_ecef_m))
-            if off_m <= tolerance_m:
-                first_ecef_m = file.position_ecef_m - offset_m
-                break
-            notes.append(
-                file.origin.sentence(f"its header's position is {off_m:,.0f} m off, and is not used")
-            )
+    ranged = _locate(pair, satellites)
+    baseline_ecef_m = _range_baseline_m(pair, satellites, ranged.pos_ecef_m)
+    first_ecef_m, sigma_m = _best_site(pair, ranged, baseline_ecef_m, notes)
+    # A wrong site turns east, north and up, and the baseline with them.
+    turn_m = float(np.linalg.norm(baseline_ecef_m)) * sigma_m / _EARTH_RADIUS_M
+    if turn_m > 0.005 and sigma_m > _HEADER_SIGMA_M:
+        notes.append(
+            f"The antennas' place is known only to {sigma_m:,.0f} m, which may turn the baseline by "
+            f"{1e3 * turn_m:,.0f} mm: correct APPROX POSITION XYZ in the headers."
+        )
     antennas = at_rest(first_ecef_m), at_rest(first_ecef_m + baseline_ecef_m)
     sights, clock_m, _ = _observe(pair, satellites, antennas)
     axes = [enu_axes(antenna.pos_ecef_m[0]) for antenna in antennas]
@@ -77,7 +89,28 @@ def on_the_ground(pair: Pair, satellites: Motion, notes: list[str]) -> Differenc
         sights[0].los_ecef @ axes[0].T,
         _degrees(np.array([seen.los_ecef @ own[2] for seen, own in zip(sights, axes, strict=True)])),
         axes[0] @ baseline_ecef_m,
+        unseen_sigma_m=float(np.hypot(turn_m, _ATMOSPHERE_SHARE * np.linalg.norm(baseline_ecef_m))),
     )
+
+
+def _best_site(pair: Pair, ranged: _Site, baseline_ecef_m: Floats, notes: list[str]) -> _Site:
+    """The first antenna's place by the headers, as far as the ranges and each other bear them out."""
+    places = []
+    for file, offset_m in zip(pair.files, (np.zeros(3), baseline_ecef_m), strict=True):
+        if file.position_ecef_m is not None:
+            off_m = float(np.linalg.norm(file.position_ecef_m - offset_m - ranged.pos_ecef_m))
+            if off_m <= _HEADER_TOLERANCE_M + 3 * ranged.sigma_m:
+                places.append((off_m, file.position_ecef_m - offset_m))
+            else:
+                cause = f"its header's position is {off_m:,.0f} m off, and is not used"
+                notes.append(file.origin.sentence(cause))
+    if not places:
+        return ranged
+    apart_m = float(np.linalg.norm(places[0][1] - places[-1][1]))
+    if len(places) == 2 and apart_m <= _HEADERS_AGREE_M:
+        return _Site(places[0][1], max(_HEADER_SIGMA_M, apart_m / 2))
+    off_m, place = min(places, key=lambda one: one[0])
+    return _Site(place, max(_HEADER_SIGMA_M, min(apart_m / 2, ranged.sigma_m), off_m - ranged.sigma_m))
 
 
 def in_orbit(pair: Pair, satellites: Motion, formation: Formation, roll_deg: float) -> Differences:
@@ -96,7 +129,7 @@ def in_orbit(pair: Pair, satellites: Motion, formation: Formation, roll_deg: flo
         sines.append(np.einsum("tsk,tk->ts", seen.los_ecef, np.cos(roll_rad) * up - np.sin(roll_rad) * left))
     rate_mps = sights[1].rate_mps - sights[0].rate_mps
     fastest_mps = float(np.nanmax(np.abs(rate_mps))) + 1e-9
-    start = int(np.argmax(np.isfinite(chief.pos_ecef_m[:, 0])))
+    start = int(np.argmax(np.isfinite(chief.pos_ecef_m + deputy.pos_ecef_m)[:, 0]))
     return Differences(
         pair,
         _phase_m(pair, sights, clock_m),
@@ -110,14 +143,20 @@ def in_orbit(pair: Pair, satellites: Motion, formation: Formation, roll_deg: flo
 
 
 def _spacecraft(pair: Pair, formation: Formation) -> tuple[Motion, Motion]:
-    states = np.full((2, 2, len(pair.t_gps_s), 3), np.nan)
-    for row, t_gps_s in enumerate(pair.t_gps_s.tolist()):
-        if both := formation.states_at(t_gps_s):
-            states[:, :, row] = [(one.pos_ecef_m, one.vel_ecef_mps) for one in both]
-    if np.isfinite(states[0, 0, :, 0]).sum() < FEWEST_EPOCHS:
-        raise InputError("--chief and --deputy do not cover the observations: give orbits of their time.")
-    chief, deputy = (Motion(pos_m, vel_mps, _acceleration_mps2(pos_m, vel_mps)) for pos_m, vel_mps in states)
-    return chief, deputy
+    """Each orbit is read near its own receiver's instants, at times that a float holds exactly."""
+    motions = []
+    for which, ahead_s in enumerate(np.round(8 * pair.tag_offset_s) / 8):
+        states = np.full((len(pair.t_gps_s), 2, 3), np.nan)
+        for row, t_gps_s in enumerate((pair.t_gps_s + ahead_s).tolist()):
+            if both := formation.states_at(t_gps_s):
+                states[row] = both[which].pos_ecef_m, both[which].vel_ecef_mps
+        if np.isfinite(states[:, 0, 0]).sum() < FEWEST_EPOCHS:
+            raise InputError("--chief and --deputy do not cover the observations: give orbits of their time.")
+        pos_m, vel_mps = states[:, 0], states[:, 1]
+        acc_mps2 = _acceleration_mps2(pos_m, vel_mps)
+        then = Motion(pos_m, vel_mps, acc_mps2)
+        motions.append(Motion(then.after(-ahead_s), vel_mps - acc_mps2 * ahead_s[:, None], acc_mps2))
+    return motions[0], motions[1]
 
 
 def _acceleration_mps2(pos_ecef_m: Floats, vel_ecef_mps: Floats) -> Floats:
@@ -147,15 +186,28 @@ def _observe(
 
 def _phase_m(pair: Pair, sights: tuple[Sight, Sight], clock_m: Floats) -> Floats:
     measured_m = (pair.phase_cycles[1] - pair.phase_cycles[0]) * pair.wavelength_m
-    return np.asarray(measured_m - (sights[1].range_m - sights[0].range_m) - clock_m[:, None])
+    phase_m = measured_m - (sights[1].range_m - sights[0].range_m) - clock_m[:, None]
+    later_s = pair.tag_offset_s[1] - pair.tag_offset_s[0]
+    if np.abs(later_s).max() > _SIMULTANEOUS_S:
+        phase_m -= _drift_mps(pair, sights[0]) * later_s[:, None]
+    return np.asarray(phase_m)
+
+
+def _drift_mps(pair: Pair, first: Sight) -> Floats:
+    """How fast each satellite's clock and ionosphere move its phase, as the first receiver shows it."""
+    steps_m = np.diff(pair.phase_cycles[0] * pair.wavelength_m - first.range_m, axis=0)
+    rates_mps = (steps_m - median(steps_m, axis=1)[:, None]) / np.diff(pair.t_gps_s)[:, None]
+    rates_mps[~(np.abs(rates_mps) < _MOST_DRIFT_MPS)] = np.nan
+    padded = np.pad(rates_mps, ((_DRIFT_STEPS, _DRIFT_STEPS), (0, 0)), constant_values=np.nan)
+    return np.nan_to_num(median(sliding_window_view(padded, 2 * _DRIFT_STEPS, axis=0), axis=2))
 
 
 def _degrees(sines: Floats) -> Floats:
     return np.degrees(np.arcsin(np.clip(sines, -1.0, 1.0)))
 
 
-def _locate(pair: Pair, satellites: Motion) -> tuple[Floats, float]:
-    """The first antenna's position and its tolerance, from how the ranges change: that needs no clocks."""
+def _locate(pair: Pair, satellites: Motion) -> _Site:
+    """The first antenna's position, from how the ranges change: that needs no clocks."""
     step_s = float(np.median(np.diff(pair.t_gps_s)))
     lag = int(np.clip(_LONGEST_LAG_S / step_s, 1, len(pair.t_gps_s) // 3))
     rows = np.arange(0, len(pair.t_gps_s) - lag, -(-len(pair.t_gps_s) // 100))
@@ -177,7 +229,7 @@ def _locate(pair: Pair, satellites: Motion) -> tuple[Floats, float]:
             if is_still and abs(np.linalg.norm(pos_ecef_m) - _EARTH_RADIUS_M) < 50e3:
                 # Errors last, so all epochs together count as one.
                 sigma_m = off_m * np.sqrt(half * np.trace(np.linalg.pinv(solution.normal)))
-                return pos_ecef_m, _HEADER_TOLERANCE_M + 3 * float(sigma_m)
+                return _Site(pos_ecef_m, float(np.hypot(sigma_m, _LEAST_RANGED_SIGMA_M)))
             break
     raise NotFixed(
         f"the pseudoranges of {pair.files[0].origin.name} fit no antenna at rest on the Earth",

@@ -11,14 +11,17 @@ from sc1_replay.studies.calibrate.adjustment import NotFixed, adjust
 from sc1_replay.studies.calibrate.differences import Differences
 from sc1_replay.studies.calibrate.fixing import GIVEN_BASELINE_SIGMA_M, Fixed
 from sc1_replay.studies.calibrate.model import Model
+from sc1_replay.studies.calibrate.pairing import SAME_EPOCH_S
 
 # RINEX rounds a phase to 0.2 mm, so two receivers cannot agree much better than this.
 _LEAST_NOISE_M = 2e-5
 # Beyond this, errors near half a cycle are common, and would pass for other ambiguities.
 _MOST_NOISE_CYCLES = 0.1
 _MOST_OFFSET_SHARE = 0.3
+_MOST_OPEN_CYCLES = 0.25
 _SHORT_S = 1800.0
-_LONG_BASELINE_M = 1000.0
+_LONG_BASELINE_M, _ONE_ANTENNA_M = 1000.0, 0.02
+_FAR_SIGMAS, _FAR_SHARE = 4.0, 0.01
 _HIGH_MASK_DEG = 12.0
 
 
@@ -40,6 +43,11 @@ def check(differences: Differences, fixed: Fixed, model: Model) -> None:
         )
     if differences.is_moving:
         _check_orbits(differences, model, noise_m)
+    elif (open_m := model.shift_sigma_m.max()) > _MOST_OPEN_CYCLES * differences.pair.wavelength_m.min():
+        raise NotFixed(
+            f"the satellites are too few to check each other, and leave the baseline open by {open_m:.2f} m",
+            "Observe for longer, with more of the sky in view",
+        )
 
 
 def _check_orbits(differences: Differences, model: Model, noise_m: Floats) -> None:
@@ -81,11 +89,30 @@ def remarks(
             f"No satellite stood below {lowest_deg:.0f}°, so the curve is a guess there: "
             f"add --mask {lowest_deg:.0f}, or calibrate with lower satellites."
         )
+    noise_m = model.curve.single_m(differences.elevation_deg)
+    far = np.abs(np.nan_to_num(model.clean_m)) > _FAR_SIGMAS * noise_m
+    if far.sum() > _FAR_SHARE * present.sum():
+        worst = pair.names[int(far.sum(axis=0).argmax())]
+        share, most_mm = far.sum() / present.sum(), 1e3 * np.abs(model.clean_m[far]).max()
+        yield (
+            f"{share:.1%} of the phases, most of all {worst}'s, lie far beyond the curve, with errors of "
+            f"up to {most_mm:.0f} mm. The curve leaves them out, but the test of σ_h does not."
+        )
+    if (apart_s := float(np.median(np.abs(np.diff(pair.tag_offset_s, axis=0))))) > SAME_EPOCH_S:
+        yield (
+            f"The receivers observe {apart_s:.2f} s apart, so the wander of the satellites' clocks counts as "
+            "their noise. Let both observe on whole seconds."
+        )
     if differences.is_moving:
         return
     baseline_enu_m = differences.baseline_enu_m + model.shift_m
     if (length_m := float(np.linalg.norm(baseline_enu_m))) > _LONG_BASELINE_M:
         yield f"Over {length_m / 1e3:.1f} km, the atmosphere's differences count as the receivers' noise."
+    elif length_m < _ONE_ANTENNA_M:
+        yield (
+            "The receivers share an antenna, so its multipath cancels. The biases hold for two antennas, "
+            "but the noise will be larger."
+        )
     if given_enu_m is not None:
         if (off_m := float(np.linalg.norm(baseline_enu_m - given_enu_m))) > 3 * GIVEN_BASELINE_SIGMA_M:
             yield f"The solved baseline is {off_m:.3f} m from --baseline."

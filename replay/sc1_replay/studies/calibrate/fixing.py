@@ -1,6 +1,8 @@
 """From single differences to their errors: fixes the ambiguities, or refuses."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,7 @@ _ERRORS_LAST_S = 600.0
 _LEAST_SIGMA_M = 5e-4
 _MOST_ARCS = 800
 _WHOLE_CYCLES, _HALF_CYCLES = 0.3, 0.4
+_MOST_USUAL_OFF_CYCLES = 0.035
 _FEWEST_CHANNELS = 4
 
 
@@ -39,6 +42,7 @@ class Fixed:
     offered: Mask  # where there was one to fix
     halved: Mask  # where it took half a cycle
     reference: str  # the system whose bias is zero
+    leading: str  # the systems that gave the fix
     slips: int
     log_odds: float
     used_given_baseline: bool
@@ -50,22 +54,12 @@ def fix_ambiguities(differences: Differences, mask_deg: float, given_enu_m: Floa
     arcs = find_arcs(differences, differences.elevation_deg.min(axis=0) >= mask_deg, weights)
     systems = pair.systems[arcs.column]
     counts = arcs.sums(arcs.labels >= 0)
-    # GLONASS's biases differ by channel, so it follows once the others have given the shift and the clock.
-    leading = np.flatnonzero((systems != "R") & (counts >= 3))
-    leading = np.sort(leading[np.argsort(-counts[leading], kind="stable")[:_MOST_ARCS]])
-    if len(leading) < 4:
-        raise _too_few(differences)
-    floating, clock_of = _float(differences, arcs, leading, weights)
-    fix, used_given = search(floating), False
-    if not _is_sure(fix) and given_enu_m is not None:
-        fix, used_given = search(_near(floating, given_enu_m - differences.baseline_enu_m)), True
-    if fix is None or not _is_sure(fix):
-        raise _in_doubt(differences, fix, used_given)
-
-    rest_m = arcs.phase_m - differences.partials @ fix.shift_m
-    clock_m = clock_of[:, 0] - clock_of[:, 1:] @ fix.shift_m
-    amounts = {system: counts[leading][systems[leading] == system].sum() for system in "GECJ"}
+    lead = _first_sure_lead(differences, arcs, weights, given_enu_m)
+    rest_m = arcs.phase_m - differences.partials @ lead.fix.shift_m
+    clock_m = lead.clock_m
+    amounts = {system: counts[systems == system].sum() for system in lead.systems}
     reference = next(system for system in amounts if amounts[system] >= 0.2 * max(amounts.values()))
+    is_leading = np.isin(pair.systems, list(lead.systems))
     cycles = np.full(len(systems), np.nan)
     for _ in range(3):
         clock_m = _tied(clock_m, rest_m, arcs, weights, systems == reference, pair.wavelength_m)
@@ -74,7 +68,7 @@ def fix_ambiguities(differences: Differences, mask_deg: float, given_enu_m: Floa
         cycles = _rounded(means - biases)
         whole_m = np.where(arcs.labels >= 0, cycles[arcs.labels], np.nan) * pair.wavelength_m
         clean_m = rest_m - whole_m - biases[arcs.labels] * pair.wavelength_m
-        trust = np.where(np.isfinite(clean_m) & (pair.systems != "R"), weights, 0.0)
+        trust = np.where(np.isfinite(clean_m) & is_leading, weights, 0.0)
         clock_m = epoch_means(np.nan_to_num(clean_m)[..., None], trust)[:, 0]
         clock_m[~trust.any(axis=1)] = np.nan
     offered = arcs.labels >= 0
@@ -83,10 +77,73 @@ def fix_ambiguities(differences: Differences, mask_deg: float, given_enu_m: Floa
         offered,
         offered & (cycles % 1 == 0.5)[arcs.labels],
         reference,
+        lead.systems,
         arcs.slips,
-        fix.log_odds,
-        used_given,
+        lead.fix.log_odds,
+        lead.used_given,
     )
+
+
+class _Lead(NamedTuple):
+    """The shift and the clock that some systems give, and that the others then follow."""
+
+    systems: str
+    fix: Fix
+    clock_m: Floats
+    used_given: bool
+
+
+def _first_sure_lead(
+    differences: Differences, arcs: Arcs, weights: Floats, given_enu_m: Floats | None
+) -> _Lead:
+    """GLONASS never leads, since its biases differ by channel. Nor may one whose cycles are not whole."""
+    seen = differences.pair.systems[arcs.column]
+    every = "".join(system for system in "GECJ" if system in seen)
+    try:
+        return _lead(differences, arcs, weights, given_enu_m, every, LEAST_ODDS)
+    except NotFixed:
+        for without in reversed(every) if len(every) > 1 else ():
+            with suppress(NotFixed):
+                others = every.replace(without, "")
+                # Each further try is one more chance of a wrong fix.
+                return _lead(differences, arcs, weights, given_enu_m, others, LEAST_ODDS * 10 * len(every))
+        raise
+
+
+def _lead(
+    differences: Differences,
+    arcs: Arcs,
+    weights: Floats,
+    given_enu_m: Floats | None,
+    systems: str,
+    least_odds: float,
+) -> _Lead:
+    counts = arcs.sums(arcs.labels >= 0)
+    chosen = np.flatnonzero(np.isin(differences.pair.systems[arcs.column], list(systems)) & (counts >= 3))
+    chosen = np.sort(chosen[np.argsort(-counts[chosen], kind="stable")[:_MOST_ARCS]])
+    if len(np.unique(arcs.column[chosen])) < 4:
+        raise NotFixed(
+            "fewer than four satellites, GLONASS aside, keep their phase from one epoch to the next",
+            "Observe for longer, with more of the sky in view",
+        )
+    floating, clock_of = _float(differences, arcs, chosen, weights)
+    fix, used_given = search(floating), False
+    if not fix.log_odds >= np.log(least_odds) and given_enu_m is not None:
+        fix, used_given = search(_near(floating, given_enu_m - differences.baseline_enu_m)), True
+    if not fix.log_odds >= np.log(least_odds):
+        odds = f"the odds for the best solution are {np.exp(fix.log_odds):.0f} to 1, not {least_odds:,.0f}"
+        cause = odds if fix.log_odds > 1 else "no solution with whole cycles stands out"
+        raise NotFixed(cause, _remedy(differences, used_given))
+    whole = _with_whole_cycles(differences.pair.systems[arcs.column[chosen]], fix.off_cycles)
+    return _Lead(whole, fix, clock_of[:, 0] - clock_of[:, 1:] @ fix.shift_m, used_given)
+
+
+def _with_whole_cycles(systems: np.ndarray, off_cycles: Floats) -> str:
+    """The others can carry a fix past a system whose fractions are random, which is not noise."""
+    offs = {system: off_cycles[systems == system] for system in "GECJ" if system in systems}
+    usual = {system: float(np.mean(off)) for system, off in offs.items()}
+    best = min((usual[system] for system, off in offs.items() if len(off) >= 4), default=np.inf)
+    return "".join(system for system in usual if usual[system] <= max(3 * best, _MOST_USUAL_OFF_CYCLES))
 
 
 def _float(differences: Differences, arcs: Arcs, chosen: Labels, weights: Floats) -> tuple[Floating, Floats]:
@@ -141,32 +198,11 @@ def _near(floating: Floating, shift_m: Floats) -> Floating:
     )
 
 
-def _is_sure(fix: Fix | None) -> bool:
-    return fix is not None and fix.log_odds >= np.log(LEAST_ODDS)
-
-
-def _too_few(differences: Differences) -> NotFixed:
-    return NotFixed(
-        "fewer than four satellites, GLONASS aside, keep their phase from one epoch to the next",
-        _remedy(differences, used_given=True),
-    )
-
-
-def _in_doubt(differences: Differences, fix: Fix | None, used_given: bool) -> NotFixed:
-    if fix is None:
-        cause = "the phases leave the baseline open by metres"
-    elif fix.log_odds < 0:
-        cause = "no solution with whole cycles stands out"
-    else:
-        cause = f"the odds for the best solution are {np.exp(fix.log_odds):.0f} to 1, not {LEAST_ODDS:,.0f}"
-    return NotFixed(cause, _remedy(differences, used_given))
-
-
 def _remedy(differences: Differences, used_given: bool) -> str:
     if differences.is_moving:
         return "--chief and --deputy must be the antennas' own orbits, to a centimetre between them"
-    more = "" if used_given else ", or give --baseline to a few centimetres"
-    return f"Observe for longer, with both antennas at rest and close together{more}"
+    more = "check that --baseline is right" if used_given else "give --baseline"
+    return f"Observe for longer, with the antennas still and close together, or {more} to a few centimetres"
 
 
 def _arc_means(arcs: Arcs, values: Floats, weights: Floats) -> tuple[Floats, Floats]:

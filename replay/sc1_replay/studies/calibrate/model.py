@@ -8,7 +8,7 @@ import numpy as np
 
 from sc1_messages import Receiver, Select, Settings
 from sc1_replay.common.frames import Floats
-from sc1_replay.studies.calibrate.adjustment import Mask, Solution, adjust, wrapped
+from sc1_replay.studies.calibrate.adjustment import Mask, Solution, adjust, jackknife, median, wrapped
 from sc1_replay.studies.calibrate.differences import Differences
 from sc1_replay.studies.calibrate.fixing import Fixed
 from sc1_replay.studies.calibrate.noise import Curve, Memory, fit_curve, memory_of
@@ -24,6 +24,8 @@ _LEAST_FIXED_SHARE = 0.7
 _MOST_NOISE_FACTOR = 2.0
 # An error beyond both is taken for a wrong cycle, not for noise.
 _STRAY_SIGMAS, _STRAY_CYCLES = 6.0, 0.15
+# Noise that the fit hides is given back as far as it exceeds this, which is less than any curve is good to.
+_NEGLECTED_SHARE = 0.1
 # GLONASS is fitted, but so lightly that it moves nothing else.
 _GLONASS_WEIGHT = 1e-4
 
@@ -88,7 +90,7 @@ def fit_model(differences: Differences, fixed: Fixed, epochs: slice = slice(None
         [differences.partials[epochs], np.broadcast_to(by_satellite, (len(phase_m), *by_satellite.shape))]
     )
     curve, kept = Curve(0.01, 5.0, 15.0), np.isfinite(phase_m)
-    described = systems != "R"
+    described = np.isin(systems, list(fixed.leading))
     for turn in range(3):
         weights = np.where(
             kept, np.where(described, 1.0, _GLONASS_WEIGHT) / curve.variance(elevation_deg), 0.0
@@ -100,17 +102,23 @@ def fit_model(differences: Differences, fixed: Fixed, epochs: slice = slice(None
         curve = fit_curve(clean_m, elevation_deg, memory)
         noise_m = curve.single_m(elevation_deg)
         factors = {system: _rms((residual_m / noise_m)[:, systems == system]) for system in pair.signals}
+        noisy = _too_noisy(factors, np.isfinite(residual_m), systems, memory, fixed.reference)
         if turn < 2:
             kept &= ~(np.abs(residual_m) > np.maximum(_STRAY_SIGMAS * noise_m, _STRAY_CYCLES * wavelength_m))
-            described &= ~np.isin(systems, _too_noisy(factors, fixed.reference))
+            described = (described if turn else systems != "R") & ~np.isin(systems, noisy)
 
-    sizes_m = np.nan_to_num(noise_m * np.fmax([factors[system] for system in systems], 1.0))
-    covariance = memory.covariance(solution.influence * sizes_m[..., None])
     # The fit takes up a part of the errors that last, so they look smaller than they are.
-    independent = (kept & described).sum() / memory.epochs
-    covariance *= independent / max(independent - len(solution.shift) - 1, independent / 4)
-    biases = _Biases(list(columns), solution.shift[size:], covariance[size:, size:])
-    typical_m = float(np.sqrt(2) * np.median(noise_m[kept & described]))
+    used = kept & described
+    independent = max(used.sum() / memory.epochs, used.any(axis=0).sum())
+    unknowns = size + len(set(systems[used.any(axis=0)]))
+    hidden = independent / max(independent - unknowns, independent / 4, 1e-9)
+    curve = curve._replace(sigma_dd_m=curve.sigma_dd_m * max(hidden**0.5 - _NEGLECTED_SHARE, 1.0))
+    sizes_m = np.nan_to_num(noise_m * np.fmax([factors[system] for system in systems], 1.0))
+    covariance = hidden * memory.covariance(solution.influence * sizes_m[..., None])
+    # Either estimate can come out too small by chance, so each ± is the larger of the two.
+    covariances = np.array([covariance, jackknife(solution.residual, np.nan_to_num(weights), partials)])
+    biases = _Biases(list(columns), solution.shift[size:], covariances[:, size:, size:])
+    typical_m = float(np.sqrt(2) * median(noise_m[used]))
     negligible_m = min(typical_m, _MOST_BIAS_CYCLES * float(wavelength_m.min()))
     channel_bias_m = biases.between(CHANNEL, None) if CHANNEL in columns else None
 
@@ -126,14 +134,13 @@ def fit_model(differences: Differences, fixed: Fixed, epochs: slice = slice(None
                 int((fixed.halved[epochs] & kept)[:, own].sum()) / max(count, 1),
                 factors[system],
                 Estimate(float(wrapped(np.array(bias.value))), bias.sigma),
-                _why_left_out(
-                    system, count / offered, factors, fixed.reference, channel_bias_m, negligible_m
-                ),
+                _why_left_out(system, count / offered, channel_bias_m, negligible_m)
+                or (f"its errors are {factors[system]:.1f} times the others'" if system in noisy else ""),
             )
     bias_m = wrapped(by_satellite @ biases.values / wavelength_m) * wavelength_m
     return Model(
         solution.shift[:size],
-        np.sqrt(np.abs(np.diag(covariance)[:size])),
+        np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).max(axis=0)[:size]),
         curve,
         memory,
         solution.residual,
@@ -152,11 +159,12 @@ class _Biases(NamedTuple):
 
     names: list[str]
     values: Floats
-    covariance: Floats
+    covariances: Floats
 
     def between(self, one: str, other: str | None) -> Estimate:
         signs = np.array([(name == one) - (name == other) for name in self.names], dtype=float)
-        return Estimate(float(signs @ self.values), float(np.sqrt(abs(signs @ self.covariance @ signs))))
+        variance = np.abs(self.covariances @ signs @ signs).max()
+        return Estimate(float(signs @ self.values), float(np.sqrt(variance)))
 
 
 def _bias_columns(differences: Differences, seen: Mask, reference: str) -> dict[str, Floats]:
@@ -182,19 +190,21 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(present**2))) if present.size else np.nan
 
 
-def _too_noisy(factors: dict[str, float], reference: str) -> list[str]:
-    return [
-        system for system in factors if factors[system] > _MOST_NOISE_FACTOR * max(factors[reference], 0.5)
-    ]
+def _too_noisy(
+    factors: dict[str, float], present: Mask, systems: np.ndarray, memory: Memory, reference: str
+) -> list[str]:
+    """Beyond a standard error, since one poor satellite among two or three says little of its system."""
+    noisy = []
+    for system, factor in factors.items():
+        own = present[:, systems == system]
+        independent = max(own.sum() / memory.epochs_of_squares, own.any(axis=0).sum(), 1)
+        if factor * np.exp(-((2 * independent) ** -0.5)) > _MOST_NOISE_FACTOR * max(factors[reference], 0.5):
+            noisy.append(system)
+    return noisy
 
 
 def _why_left_out(
-    system: str,
-    fixed_share: float,
-    factors: dict[str, float],
-    reference: str,
-    channel_bias_m: Estimate | None,
-    negligible_m: float,
+    system: str, fixed_share: float, channel_bias_m: Estimate | None, negligible_m: float
 ) -> str:
     if system == "R" and channel_bias_m is None:
         return "too few of its channels were seen to fit their biases"
@@ -203,8 +213,6 @@ def _why_left_out(
     # Two satellites are typically six channels apart.
     if system == "R" and channel_bias_m and 6 * channel_bias_m.at_most > negligible_m:
         return "its bias from channel to channel is not shown to be negligible"
-    if system in _too_noisy(factors, reference):
-        return f"its errors are {factors[system]:.1f} times the others'"
     return ""
 
 

@@ -89,9 +89,9 @@ class _Likelihood:
         return Curve(float(np.sqrt(2 * square_m2)), horizon_noise, decay_deg), float(cost)
 
 
-def fit_flat(errors_m: Floats, elevation_deg: Floats) -> Curve:
-    """The σ_dd of the ideal receiver, which has one noise for all satellites."""
-    return Curve(_Likelihood(errors_m, elevation_deg).best(np.zeros(2))[0].sigma_dd_m)
+def fit_scale(errors_m: Floats, elevation_deg: Floats, horizon_noise: float, decay_deg: float) -> float:
+    """The σ_dd that suits a curve of this shape."""
+    return _Likelihood(errors_m, elevation_deg).best(np.log([horizon_noise, decay_deg]))[0].sigma_dd_m
 
 
 def fit_curve(errors_m: Floats, elevation_deg: Floats, memory: Memory) -> Curve:

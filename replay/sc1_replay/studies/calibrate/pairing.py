@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.timescales import format_time
 from sc1_replay.files.phase import CarrierPhase, Signal
-from sc1_replay.files.reading import Purpose, read_file
+from sc1_replay.files.reading import OtherFormat, Purpose, read_file
 from sc1_replay.files.rinex import SYSTEM_NAMES
 
 LIGHT_MPS = 299_792_458.0
@@ -28,7 +29,18 @@ _CARRIERS_MHZ: Mapping[str, Mapping[str, float]] = {
     "L6": {"E6": 1278.75, "C6": 1268.52, "J6": 1278.75},
 }
 _CHANNEL_STEP = 0.5625 / 1602.0  # as a share of the carrier, in both bands
-_SAME_EPOCH_S = 0.06
+SAME_EPOCH_S = 0.06
+# The satellites' clocks wander by a millimetre or two in this time.
+_MOST_OFFSET_S = 1.06
+
+
+class Wanted(NamedTuple):
+    """The part of the files that is used."""
+
+    band: str
+    systems: str = SYSTEMS
+    start_gps_s: float | None = None
+    duration_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,10 @@ def read_receiver(path: Path, band: str, max_bytes: int) -> CarrierPhase:
     if band not in _CARRIERS_MHZ:
         raise InputError(f"--band must be one of {', '.join(_CARRIERS_MHZ)}.")
     purpose = Purpose("calibrate's --obs", (CarrierPhase,), tuple(_CARRIERS_MHZ[band]))
-    files = read_file(path, max_bytes=max_bytes, purpose=purpose)
+    try:
+        files = read_file(path, max_bytes=max_bytes, purpose=purpose)
+    except OtherFormat as error:
+        raise InputError(f"{error} RTKLIB's convbin turns a receiver's own log into RINEX.") from None
     file, *others = (file for file in files if isinstance(file, CarrierPhase))
     if others:
         raise InputError(
@@ -72,14 +87,14 @@ def read_receiver(path: Path, band: str, max_bytes: int) -> CarrierPhase:
     return file
 
 
-def pair_up(first: CarrierPhase, second: CarrierPhase, band: str, notes: list[str]) -> Pair:
-    files = (first, second)
-    tags_gps_s = _shared_epochs(files)
+def pair_up(first: CarrierPhase, second: CarrierPhase, wanted: Wanted, notes: list[str]) -> Pair:
+    files, band = (first, second), wanted.band
+    tags_gps_s = _shared_epochs(files, wanted)
     signals, carriers_mhz, names, tables = {}, {}, [], []
     for system in SYSTEMS:
         # One type for all of a system's satellites, since types may differ by a quarter of a cycle.
         choices = list(_choices(files, system, tags_gps_s))
-        if choices:
+        if choices and system in wanted.systems:
             _, types, table = max(choices, key=lambda choice: choice[0])
             numbers = np.flatnonzero(np.isfinite(table[0]).any(axis=(0, 1)))
             signals[system], carriers_mhz[system] = types, _CARRIERS_MHZ[band][system + types[0][1]]
@@ -87,8 +102,8 @@ def pair_up(first: CarrierPhase, second: CarrierPhase, band: str, notes: list[st
             tables.append(table[..., numbers])
     if not set(signals) - {"R"}:
         raise InputError(
-            f"The two receivers share no satellite of GPS, Galileo, BeiDou or QZSS on {band}: "
-            "choose another --band, or record one of those systems."
+            f"The two receivers share no satellite of GPS, Galileo, BeiDou or QZSS on {band}, and "
+            "GLONASS's ambiguities cannot be fixed alone: choose another --band or other --systems."
         )
     phase_cycles, range_m = np.concatenate(tables, axis=-1)
     channels = np.zeros(len(names))
@@ -112,15 +127,18 @@ def pair_up(first: CarrierPhase, second: CarrierPhase, band: str, notes: list[st
     )
 
 
-def _shared_epochs(files: tuple[CarrierPhase, CarrierPhase]) -> Floats:
+def _shared_epochs(files: tuple[CarrierPhase, CarrierPhase], wanted: Wanted) -> Floats:
     """Each receiver's time tags of the epochs that both have. Tags may differ by the clocks' errors."""
     first, second = (
         np.unique(np.concatenate([signal.t_gps_s for signal in file.signals_by_type.values()]))
         for file in files
     )
-    partner = _nearest(second, first)
-    is_mutual = _nearest(first, second)[partner] == np.arange(len(first))
-    rows = np.flatnonzero(is_mutual & (np.abs(second[partner] - first) <= _SAME_EPOCH_S))
+    for offset_s in (0.0, _usual_offset_s(first, second)):
+        partner = _nearest(second, first + offset_s)
+        is_mutual = _nearest(first + offset_s, second)[partner] == np.arange(len(first))
+        rows = np.flatnonzero(is_mutual & (np.abs(second[partner] - first - offset_s) <= SAME_EPOCH_S))
+        if len(rows) >= FEWEST_EPOCHS:
+            break
     if len(rows) < FEWEST_EPOCHS:
         spans = "; ".join(
             f"{file.origin.name}: {format_time(tags[0])} to {format_time(tags[-1])}"
@@ -128,10 +146,28 @@ def _shared_epochs(files: tuple[CarrierPhase, CarrierPhase]) -> Floats:
         )
         raise InputError(
             f"The two receivers share {len(rows)} epochs, but {FEWEST_EPOCHS} are the least ({spans}): "
-            "give observations that were made at the same instants."
+            "give observations that were made at the same instants, or within a second of each other."
+        )
+    shared_gps_s = first[rows]
+    since_s = shared_gps_s - (shared_gps_s[0] if wanted.start_gps_s is None else wanted.start_gps_s)
+    duration_s = np.inf if wanted.duration_s is None else wanted.duration_s
+    rows = rows[(since_s >= -SAME_EPOCH_S) & (since_s <= duration_s + SAME_EPOCH_S)]
+    if len(rows) < FEWEST_EPOCHS:
+        raise InputError(
+            f"--start and --duration leave {len(rows)} epochs, but {FEWEST_EPOCHS} are the least: "
+            f"the receivers share {format_time(shared_gps_s[0])} to {format_time(shared_gps_s[-1])}."
         )
     rows = rows[:: -(-len(rows) // MOST_EPOCHS)]
     return np.array([first[rows], second[partner[rows]]])
+
+
+def _usual_offset_s(first: Floats, second: Floats) -> float:
+    """Of receivers that do not observe at the same instants; zero if they are too far apart to be of use."""
+    offsets_s = second[_nearest(second, first)] - first
+    if len(second) < len(first):
+        offsets_s = second - first[_nearest(first, second)]
+    near_s = np.sort(offsets_s[np.abs(offsets_s) <= _MOST_OFFSET_S])
+    return float(near_s[len(near_s) // 2]) if len(near_s) else 0.0
 
 
 def _nearest(among: Floats, times: Floats) -> NDArray[np.intp]:

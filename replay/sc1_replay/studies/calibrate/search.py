@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, stdtr
 
 from sc1_replay.common.frames import Floats
 from sc1_replay.studies.calibrate.adjustment import Labels, wrapped
@@ -46,25 +46,27 @@ class Floating:
 class Fix(NamedTuple):
     shift_m: Floats
     log_odds: float
+    off_cycles: Floats  # each arc's distance from a whole or half cycle, as if it were a good arc
 
 
-def search(floating: Floating) -> Fix | None:
-    """None if the shift is too uncertain to be searched."""
-    starts = [_peaks(floating, period) for period in (1.0, 0.5)]
-    if not len(starts[0]):
-        return None
-    found: dict[bytes, tuple[float, Floats]] = {}
-    for period, shifts_m in zip((1.0, 0.5), starts, strict=True):
-        for start_m in shifts_m:
+def search(floating: Floating) -> Fix:
+    found: dict[bytes, tuple[float, Floats, Floats]] = {}
+    doubt = _PRIOR_OF_NO_FIX
+    for period, prior in zip((1.0, 0.5), _HALF_SHARE_PRIORS, strict=True):
+        starts_m, missed = _peaks(floating, period)
+        # If the truth lies beyond the grid, what is within looks like phase that has no whole cycles.
+        doubt += prior * missed
+        for start_m in starts_m:
             shift_m, rest = _refine(floating, start_m, period)
-            found[shift_m.tobytes()] = _log_evidence(floating, shift_m, rest), shift_m
+            found[shift_m.tobytes()] = _log_evidence(floating, shift_m, rest), shift_m, rest
     # Starts that end at one place are one solution.
-    distinct: list[tuple[float, Floats]] = []
-    for evidence, shift_m in sorted(found.values(), key=lambda one: -one[0]):
-        if all(_apart(floating, shift_m - other_m) for _, other_m in distinct):
-            distinct.append((evidence, shift_m))
-    (best, shift_m), *rivals = distinct
-    return Fix(shift_m, best - float(logsumexp([np.log(_PRIOR_OF_NO_FIX), *(rival for rival, _ in rivals)])))
+    distinct: list[tuple[float, Floats, Floats]] = []
+    for one in sorted(found.values(), key=lambda one: -one[0]):
+        if all(_apart(floating, one[1] - other[1]) for other in distinct):
+            distinct.append(one)
+    (best, shift_m, rest), *rivals = distinct
+    log_odds = best - float(logsumexp([np.log(doubt), *(rival[0] for rival in rivals)]))
+    return Fix(shift_m, log_odds, np.abs(wrapped(rest, 0.5)) / floating.spread)
 
 
 def common_phase(cycles: Floats, weights: Floats, group: Labels, period: float = 1.0) -> Floats:
@@ -80,13 +82,18 @@ def common_phase(cycles: Floats, weights: Floats, group: Labels, period: float =
     return wrapped(phase + 0.5 * (agreement < 0))
 
 
-def _peaks(floating: Floating, period: float) -> Floats:
+def _peaks(floating: Floating, period: float) -> tuple[Floats, float]:
+    """Shifts at which many arcs agree, and the chance that the true one lies beyond the grid."""
     variances_m2, axes = np.linalg.eigh(floating.covariance_m2)
     cycle_m = 1 / np.linalg.norm(floating.slopes, axis=1).max(initial=1.0)
     step_m = _GRID_CYCLES * period * cycle_m
-    steps = np.maximum(_REACH_SIGMAS * np.sqrt(variances_m2), _LEAST_REACH_CYCLES * cycle_m) // step_m
-    if not np.prod(2 * steps + 1) <= _MOST_GRID_POINTS:
-        return np.empty((0, len(steps)))
+    sigmas_m, reach = np.sqrt(np.maximum(variances_m2, 1e-18)), _REACH_SIGMAS
+    while True:
+        steps = np.maximum(reach * sigmas_m, _LEAST_REACH_CYCLES * cycle_m) // step_m
+        if not np.prod(2 * steps + 1) > _MOST_GRID_POINTS:
+            break
+        reach *= 0.95
+    missed = 1 - np.prod(2 * stdtr(_STUDENT_DEGREES, steps * step_m / sigmas_m) - 1)
     offsets_m = [step_m * np.arange(-count, count + 1) for count in steps]
     best = np.argsort(floating.spread, kind="stable")[:_MOST_GRID_ARCS]
     score = np.zeros([len(along) for along in offsets_m], np.float32)
@@ -106,8 +113,8 @@ def _peaks(floating: Floating, period: float) -> Floats:
     # Half by height alone, and half by nearness, so that no likely rival is missed.
     highest = np.argsort(-score[tuple(places.T)], kind="stable")
     good = highest[: 10 * _PEAKS]
-    nearest = good[np.argsort((away_m[good] ** 2 / variances_m2).sum(axis=1), kind="stable")]
-    return np.asarray(floating.shift_m + away_m[np.union1d(highest[:_PEAKS], nearest[:_PEAKS])] @ axes.T)
+    nearest = good[np.argsort(((away_m[good] / sigmas_m) ** 2).sum(axis=1), kind="stable")]
+    return floating.shift_m + away_m[np.union1d(highest[:_PEAKS], nearest[:_PEAKS])] @ axes.T, float(missed)
 
 
 def _centred(floating: Floating, values: Floats, weights: Floats) -> Floats:

@@ -1,15 +1,13 @@
 """The whole calibration: from two observation files to settings, and to a test of them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sc1_messages import DEFAULTS, Select, Settings
-from sc1_messages.limits import FEWEST_SATELLITES
-from sc1_messages.settings import CRITERIA
+from sc1_messages import DEFAULTS, Settings
+from sc1_messages.limits import SYSTEMS
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
@@ -19,22 +17,13 @@ from sc1_replay.studies.calibrate import doubts
 from sc1_replay.studies.calibrate.differences import Differences, in_orbit, on_the_ground
 from sc1_replay.studies.calibrate.fixing import Fixed, fix_ambiguities
 from sc1_replay.studies.calibrate.geometry import satellite_motion
+from sc1_replay.studies.calibrate.halves import fitted, scaled, try_halves
 from sc1_replay.studies.calibrate.model import Model, fit_model
-from sc1_replay.studies.calibrate.noise import Curve, curve_sigmas, fit_flat
-from sc1_replay.studies.calibrate.pairing import pair_up, read_receiver
-from sc1_replay.studies.calibrate.trial import (
-    GROUND_STAND_IN_RADIUS_M,
-    Case,
-    Outcome,
-    Scene,
-    counts_for,
-    outcome,
-    try_settings,
-)
+from sc1_replay.studies.calibrate.noise import Curve, curve_sigmas
+from sc1_replay.studies.calibrate.pairing import Wanted, pair_up, read_receiver
+from sc1_replay.studies.calibrate.trial import Case, Outcome
 
 SCENES = 240
-# Each ground scene turns by this from the last, which spreads any number of headings evenly.
-_HEADING_STEP_RAD = np.pi * (3 - np.sqrt(5))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +37,9 @@ class Bench:
     deputy: Path | None = None
     baseline_enu_m: tuple[float, float, float] | None = None
     band: str = "L1"
-    settings: Settings = field(default_factory=Settings)  # the radar, the mask and the antennas' roll
+    start_gps_s: float | None = None
+    duration_s: float | None = None
+    settings: Settings = field(default_factory=Settings)  # radar, mask, systems and the antennas' roll
     max_unpacked_bytes: int = DEFAULT_MAX_UNPACKED_BYTES
 
 
@@ -79,6 +70,11 @@ class Calibration:
         start_m = self.differences.baseline_enu_m
         return start_m if self.differences.is_moving else start_m + self.model.shift_m
 
+    @property
+    def baseline_sigma_enu_m(self) -> Floats:
+        """At rest."""
+        return np.hypot(self.model.shift_sigma_m, self.differences.unseen_sigma_m)
+
 
 def calibrate(bench: Bench, scenes: int = SCENES) -> Calibration:
     """Raises InputError, and its subclass NotFixed rather than give settings that are in doubt."""
@@ -91,7 +87,8 @@ def calibrate(bench: Bench, scenes: int = SCENES) -> Calibration:
     doubts.check(differences, fixed, model)
     notes += doubts.remarks(differences, fixed, model, given_enu_m)
     sigmas = curve_sigmas(model.curve, model.clean_m, differences.elevation_deg, model.memory)
-    trials = _trials(bench.settings, differences, fixed, model, scenes)
+    tried = try_halves(differences, fixed, model, [scaled(bench.settings), fitted(bench.settings)], scenes)
+    trials = [Trial(case, *outcomes) for case, outcomes in tried.items()]
     if scenes and not trials:
         notes.append("The halves of the data are too small for a test of σ_h.")
     return Calibration(bench, differences, fixed, model, sigmas, trials, notes)
@@ -109,7 +106,8 @@ def _differences(bench: Bench) -> tuple[Differences, list[str]]:
         raise InputError("--antenna-roll is for receivers in orbit: antennas at rest are taken to point up.")
     files = [read_receiver(path, bench.band, limit) for path in (bench.first, bench.second)]
     notes = [*files[0].origin.warnings, *files[1].origin.warnings]
-    pair = pair_up(files[0], files[1], bench.band, notes)
+    wanted = Wanted(bench.band, bench.settings.select.systems or SYSTEMS, bench.start_gps_s, bench.duration_s)
+    pair = pair_up(files[0], files[1], wanted, notes)
     date = DateHint(float(pair.t_gps_s[0]), files[0].origin.name)
     sky = recorded.load_sky(bench.nav, max_bytes=limit, find_date=lambda: date)
     satellites = satellite_motion(sky, pair, notes)
@@ -118,46 +116,3 @@ def _differences(bench: Bench) -> tuple[Differences, list[str]]:
         return on_the_ground(pair, satellites, notes), notes
     formation = recorded.load_formation(bench.chief, bench.deputy, max_bytes=limit, find_date=lambda: date)
     return in_orbit(pair, satellites, formation, roll_deg), [*notes, *formation.warnings]
-
-
-def _trials(
-    given: Settings, differences: Differences, fixed: Fixed, model: Model, scenes: int
-) -> list[Trial]:
-    """Each half of the time is tried with the settings that the other half gives."""
-    error_m = np.where(np.isfinite(model.residual_m), model.errors_m + model.bias_m, np.nan)
-    usable = np.flatnonzero(np.isfinite(error_m).sum(axis=1) >= FEWEST_SATELLITES)
-    if not scenes or len(usable) < 10:
-        return []
-    middle = int(usable[len(usable) // 2])
-    # On the ground an epoch may serve several times, with other headings.
-    total = min(scenes, len(usable)) if differences.is_moving else scenes
-    rows = usable[np.arange(total) * len(usable) // total]
-    posed = list(_scenes(differences, error_m, rows))
-    cases = [Case(criterion, count) for criterion in CRITERIA for count in counts_for(posed)]
-    ideal, fitted = [], []
-    for is_late, training in ((False, slice(middle, None)), (True, slice(middle))):
-        other = fit_model(differences, fixed, training)
-        if not other.groups:
-            return []
-        flat = fit_flat(other.clean_m, differences.elevation_deg[:, training])
-        half = [scene for scene in posed if (scene.epoch >= middle) == is_late]
-        ideal.append(try_settings(half, given.overridden(select=Select(sigma_dd_m=flat.sigma_dd_m)), cases))
-        fitted.append(try_settings(half, given.overridden_by(other.settings), cases))
-    least_memory = max(model.memory.epochs_of_squares * len(set(rows.tolist())) / len(usable), 1.0)
-    return [
-        Trial(case, outcome(one, rows, least_memory), outcome(two, rows, least_memory))
-        for case, one, two in zip(cases, np.hstack(ideal), np.hstack(fitted), strict=True)
-    ]
-
-
-def _scenes(differences: Differences, error_m: Floats, rows: np.ndarray) -> Iterator[Scene]:
-    names = np.array(differences.pair.names)
-    for index, row in enumerate(rows.tolist()):
-        seen = np.isfinite(error_m[row])
-        los, radius_m = differences.los[row, seen], GROUND_STAND_IN_RADIUS_M
-        if differences.chief_radius_m is None:
-            cos, sin = np.cos(index * _HEADING_STEP_RAD), np.sin(index * _HEADING_STEP_RAD)
-            los = los @ np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        else:
-            radius_m = float(differences.chief_radius_m[row])
-        yield Scene(row, tuple(names[seen].tolist()), los, error_m[row, seen], radius_m)

@@ -80,7 +80,7 @@ def as_json(calibration: Calibration) -> dict[str, Any]:
         "settings": given_maps(calibration.settings),
         "flags": flags(calibration.settings),
         "baseline_enu_m": calibration.baseline_enu_m.tolist(),
-        "baseline_sigma_enu_m": None if differences.is_moving else model.shift_sigma_m.tolist(),
+        "baseline_sigma_enu_m": None if differences.is_moving else calibration.baseline_sigma_enu_m.tolist(),
         "moving": differences.is_moving,
         "band": calibration.bench.band,
         "start": format_time(pair.t_gps_s[0]),
@@ -128,7 +128,7 @@ def overview(calibration: Calibration) -> list[tuple[str, str]]:
     if differences.is_moving:
         baseline += " m east, north, up at the start, from the orbits"
     else:
-        baseline += f" m east, north, up, ± {', '.join(_mm(part) for part in model.shift_sigma_m)} mm"
+        baseline += f" m east, north, up, ± {', '.join(map(_mm, calibration.baseline_sigma_enu_m))} mm"
     used = np.isin(pair.systems, list("".join(model.groups)))
     share = np.isfinite(model.errors_m[:, used]).sum() / fixed.offered[:, used].sum()
     start, end = format_time(pair.t_gps_s[0]), format_time(pair.t_gps_s[-1])

@@ -43,9 +43,11 @@ def test_grace_a_bears_out_sigma_h_full_and_gains_by_it(real_data):
     scenes = grace_scenes(real_data)
     epochs = [scene.epoch for scene in scenes]
     ideal, real = (
-        outcome(try_settings(scenes, settings, [Case(criterion, 6)])[0], epochs)
+        outcome(try_settings(scenes, settings, [Case(criterion, 4)])[0], epochs)
         for settings, criterion in [(Settings(), "sc1"), (GRACE_A, "full")]
     )
     assert 0.9 < real.ratio < 1.1
     assert 0.9 < real.real_m / real.predicted_m < 1.1
     assert real.real_m < 0.8 * ideal.real_m
+    # What an independent run gave.
+    assert (real.ratio, real.real_m / ideal.real_m) == pytest.approx((0.94, 0.73), abs=0.01)
