@@ -153,7 +153,7 @@ def test_orbits_and_tracking_are_those_of_convbin(log, tmp_path):
 
 
 def _positions(nav, names):
-    """One stream has a geostationary orbit as C50. RTKLIB tells that kind by its name, and we by its orbit."""
+    """One stream has a geostationary orbit as C50. RTKLIB tells that kind by name, and we by the orbit."""
     nav.write_text(nav.read_text().replace("\nC50 ", "\nC63 "))
     for sv, *rest in rtklib.broadcast_positions(rtklib.read_navigation(nav), {*names, "C63"}, SINCE_TOE_S):
         yield sv.replace("C63", "C50"), *rest
