@@ -19,7 +19,7 @@ from sc1_messages.link import DEFAULT_TIMEOUT_S, DirectLink, Link, Reply, check_
 from sc1_messages.lockstep import MAX_REPEATS as MAX_REPEATS
 from sc1_messages.lockstep import Lockstep
 from sc1_messages.resending import RecordLike, Resender
-from sc1_messages.settings import Radar, Receiver, Select
+from sc1_messages.settings import Radar, Receiver, Select, Settings
 from sc1_messages.text import printable
 
 
@@ -103,7 +103,7 @@ class Client(Lockstep[Draft]):
         tracked: Iterable[str] | None = None,
         radar: Radar | Mapping[str, Any] | None = None,
         select: Select | Mapping[str, Any] | None = None,
-        receiver: Receiver | Mapping[str, Any] | str | None = None,
+        receiver: Receiver | Mapping[str, Any] | str | Settings | None = None,
         boresights_ecef: Iterable[Iterable[float] | None] | None = None,
         noise_factors: Mapping[str, float] | None = None,
         explain: bool = False,
@@ -112,7 +112,7 @@ class Client(Lockstep[Draft]):
     ) -> Selection:
         """Send one epoch and wait for its answer; see `step_epoch`.
 
-        `receiver` may name one of PRESETS. `boresights_ecef` is the chief's antenna axis and the deputy's.
+        `receiver` may be one of PRESETS, or its name. `boresights_ecef` is the chief's axis and the deputy's.
         """
         given = {
             "t_gps_s": t_gps_s,
@@ -127,7 +127,7 @@ class Client(Lockstep[Draft]):
             "noise_factors": noise_factors,
             "explain": explain,
         }
-        if isinstance(receiver, str):
+        if isinstance(receiver, str | Settings):
             given |= with_preset(receiver, select)
         if boresights_ecef is not None:
             given |= with_boresights(boresights_ecef, chief, deputy)

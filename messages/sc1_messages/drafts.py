@@ -11,7 +11,7 @@ from sc1_messages.epoch import Chief, Deputy, Epoch
 from sc1_messages.errors import InvalidMessage
 from sc1_messages.limits import VERSION
 from sc1_messages.resending import RecordLike
-from sc1_messages.settings import PRESETS, Select
+from sc1_messages.settings import PRESETS, Radar, Select, Settings
 from sc1_messages.text import excerpt
 
 Fields = dict[str, Any]
@@ -68,10 +68,13 @@ def _as_map(name: str, value: object) -> Fields:
     return {key: item for key, item in value.items() if item is not None}
 
 
-def with_preset(name: str, select: Select | Mapping[str, Any] | None) -> Fields:
-    if name not in PRESETS:
-        raise InvalidMessage(f"receiver is {excerpt(name)}: name {' or '.join(PRESETS)}, or give a Receiver.")
-    preset = PRESETS[name]
+def with_preset(given: str | Settings, select: Select | Mapping[str, Any] | None) -> Fields:
+    if (preset := PRESETS.get(given) if isinstance(given, str) else given) is None:
+        raise InvalidMessage(
+            f"receiver is {excerpt(given)}: name {' or '.join(PRESETS)}, or give a Receiver."
+        )
+    if preset.radar != Radar():
+        raise InvalidMessage("receiver is a Settings that has radar values too: give its groups one by one.")
     chosen = _as_map("select", preset.select) | _as_map("select", select or {})
     return {"receiver": preset.receiver, "select": chosen}
 

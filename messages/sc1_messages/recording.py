@@ -23,6 +23,7 @@ from sc1_messages.topics import EPOCH_PREFIX, SELECTION_PREFIX, STATUS_TOPIC
 
 FORMAT_VERSION = 1
 _MAGIC = b"SC1REC\r\n"
+_GZIP_MAGIC = b"\x1f\x8b"
 _HEADER = struct.Struct("<8sHQ")
 _RECORD = struct.Struct("<QHI")
 _CHECKSUM = struct.Struct("<I")
@@ -111,6 +112,8 @@ class Recording:
         with self._open() as file:
             header = file.read(_HEADER.size)
         name = printable(str(self.path))
+        if header.startswith(_GZIP_MAGIC):
+            raise RecordingError(f"{name} is packed with gzip: unpack it first.")
         if len(header) < _HEADER.size or not header.startswith(_MAGIC):
             raise RecordingError(f"{name} is not a recording: give a file that --record wrote.")
         _, version, self.started_unix_ns = _HEADER.unpack(header)

@@ -11,7 +11,7 @@ from typing import Any
 from sc1_messages import Client, Selection, Settings, Status
 from sc1_messages.answers import FEATURES
 from sc1_messages.codec import encode
-from sc1_messages.errors import AccessError
+from sc1_messages.errors import AccessError, InvalidMessage
 from sc1_messages.limits import DEFAULT_STREAM, HIGH_WATER_MARK
 from sc1_messages.link import DEFAULT_TIMEOUT_S, DirectLink, Reply, check_size, check_timeout
 from sc1_messages.recording import Recorder
@@ -49,6 +49,11 @@ class InlineLink(DirectLink):
         record: Path | str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
     ) -> None:
+        if isinstance(settings, str):
+            raise InvalidMessage(
+                f"settings is {excerpt(settings)}: an inline node needs no address, so give a Settings, "
+                "one of PRESETS, or nothing."
+            )
         self._answer_topic = selection_topic(stream)
         self._begin(stream, timeout_s)
         if publish is not None:

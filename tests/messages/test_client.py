@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from sc1_messages import AccessError, Chief, Client, InvalidMessage, Link, NodeUnreachable, Sc1Error
+from sc1_messages import PRESETS, AccessError, Chief, Client, InvalidMessage, Link, NodeUnreachable, Sc1Error
 from sc1_messages.codec import decode_epoch
 from sc1_messages.recording import Recording
 from sc1_service import InlineClient, Selector
@@ -189,6 +189,7 @@ def test_mistakes_in_the_call_are_explained(client):
         "true or false": lambda: client.step_epoch(epoch(reset="false")),
         "Epoch or a mapping": lambda: client.step_epoch(None),
         "name ideal or matched or mixed": lambda: step(client, receiver="best"),
+        "needs no address": lambda: InlineClient("tcp://127.0.0.1:5560"),
         "two vectors": lambda: step(client, boresights_ecef=(1, 0, 0)),
         "give seconds": lambda: client.receive(None),
         "not an address": lambda: Client(5560),
@@ -271,7 +272,8 @@ def test_the_receivers_arguments_reach_the_node(client, tmp_path):
         "GEJ,C",
         "C",
     )
-    assert step(client, receiver="mixed", explain=True).settings["select"]["systems"] == "GECJ"
+    for preset in ("mixed", PRESETS["mixed"]):
+        assert step(client, receiver=preset, explain=True).settings["select"]["systems"] == "GECJ"
 
 
 def test_each_try_is_stamped_anew_but_only_on_request(client, tmp_path):

@@ -1,5 +1,7 @@
 """Data that a program has already loaded, and gives in place of a file."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -15,3 +17,10 @@ class Dataset(Protocol):
 
 
 Readable = Path | str | Dataset
+
+
+def one_or_more(given: Readable | Iterable[Readable] | None) -> tuple[Readable, ...]:
+    """A lone path would otherwise be taken letter by letter, and a lone dataset variable by variable."""
+    if given is None:
+        return ()
+    return (given,) if isinstance(given, str | os.PathLike | Dataset) else tuple(given)

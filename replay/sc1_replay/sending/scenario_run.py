@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from sc1_messages import Epoch, Link, Settings
+from sc1_messages.answers import FEATURES
 from sc1_messages.settings import in_flags
+from sc1_messages.text import printable
 from sc1_replay.common.errors import InputError, StreamInUse
 from sc1_replay.common.quantities import counted
 from sc1_replay.common.timescales import format_time
@@ -58,7 +60,14 @@ def checked(link: Link, answers: Iterable[Answered[Epoch]]) -> Iterator[Result]:
     """The results, unless the very first is a refusal, which means a wrong option or file."""
     for index, (epoch, result, _) in enumerate(answers):
         if index == 0 and result.status == "rejected":
-            raise InputError(f"The node refuses the first epoch: {in_flags(result.detail or '')}")
+            raise InputError(f"The node refuses the first epoch: {_why_refused(link, result.detail or '')}")
         if result.t_gps_s not in (epoch.t_gps_s, None):
             raise StreamInUse(link.stream)
         yield result
+
+
+def _why_refused(link: Link, detail: str) -> str:
+    cause = detail.partition(": ")[0]
+    if cause.endswith("is unknown") and any(key in cause and key not in link.features for key in FEATURES):
+        return f"{cause} to sc1-node {printable(link.status.software)}: upgrade the node, or do without it."
+    return in_flags(detail)

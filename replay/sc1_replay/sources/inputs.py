@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from sc1_replay.common.datasets import Dataset
+from sc1_replay.common.datasets import Dataset, one_or_more
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 
 
@@ -25,6 +25,10 @@ class Inputs:
     chief_attitude: Path | None = None
     deputy_attitude: Path | None = None
     antenna_axis: tuple[float, float, float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("nav", "obs"):
+            object.__setattr__(self, name, one_or_more(getattr(self, name)))
 
     @property
     def paths(self) -> tuple[Path, ...]:

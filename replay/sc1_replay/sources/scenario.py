@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sc1_messages import Epoch, Settings
 from sc1_messages.limits import VERSION
-from sc1_replay.common.datasets import Dataset, Readable
+from sc1_replay.common.datasets import Dataset, Readable, one_or_more
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.sources import Formation, Sky, Source, Span, Tracking
@@ -84,7 +84,7 @@ def open_sky(
     find_date: "FindDate | None" = None,
 ) -> Sky:
     """The sky of these files, or the simulated one. `find_date` helps files that leave their date open."""
-    if not nav:
+    if not (nav := one_or_more(nav)):
         return SimulatedSky()
     # The readers are slow to import, and a simulation needs none.
     from sc1_replay.files.reading import date_finder

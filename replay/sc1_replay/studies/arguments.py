@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from sc1_messages.text import excerpt
 from sc1_replay.common.datasets import Dataset
@@ -97,7 +97,11 @@ def _from_numpy(value: Any) -> object:
 
 
 def _number(value: object, meaning: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not -math.inf < cast(float, value) < math.inf
+    ):
         raise _wrong(value, meaning)
     return float(value)
 

@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 
 _FLAG = re.compile(r"(?<![\w/.-])--[a-z]+(?:-[a-z]+)*")
 
+_INSTEAD = {
+    "out": "call save() on what it returns.",
+    **{group: f"give each key on its own, or settings={{'{group}': ...}}." for group in ("radar", "select")},
+}
+
 
 class ReplayWarning(UserWarning):
     """What `sc1-replay run` would have printed as a warning."""
@@ -111,7 +116,7 @@ def replay(
     chief_attitude: File | None = None,
     deputy_attitude: File | None = None,
     antenna_axis: Numbers | None = None,
-    receiver: str | Receiver | Mapping[str, Any] | None = None,
+    receiver: str | Settings | Receiver | Mapping[str, Any] | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
     explain: bool = False,
     record: File | None = None,
@@ -147,12 +152,14 @@ def replay(
 
     remarks: list[str] = []
     try:
+        if explain not in (True, False):
+            raise InputError(f"explain: {excerpt(explain)} cannot be used: give True or False.")
         recording = None if record is None else to_path("record", record)
         opened = to_inputs(inputs)
         if nav is not None and not opened.nav:
             # As from a glob that matched nothing.
             remarks.append("--nav holds no file, so the sky is simulated.")
-        return _run(opened, _settings(settings, receiver, keys), explain, recording, remarks)
+        return _run(opened, _settings(settings, receiver, keys), bool(explain), recording, remarks)
     except (InputError, InvalidMessage) as error:
         error.args = (in_keywords(str(error)),)
         raise
@@ -171,19 +178,22 @@ def _check_keys(keys: Iterable[str], keywords: Mapping[str, str]) -> None:
                 else difflib.get_close_matches(key, keywords.values(), n=1)
             )
             remedy = f"did you mean {close[0]}?" if close else f"use only {', '.join(keywords.values())}."
-            raise UnknownArgument(f"replay() has no input or setting {excerpt(key)}: {remedy}")
+            raise UnknownArgument(
+                f"replay() has no input or setting {excerpt(key)}: {_INSTEAD.get(key, remedy)}"
+            )
 
 
 def _settings(
     settings: Settings | Mapping[str, Any] | None,
-    receiver: str | Receiver | Mapping[str, Any] | None,
+    receiver: str | Settings | Receiver | Mapping[str, Any] | None,
     keys: dict[str, Any],
 ) -> Settings:
     from sc1_service.commands import settings_from_flags
 
     given = to_settings(settings or {})
-    if isinstance(receiver, Receiver | Mapping):
-        given, receiver = given.overridden_by(to_settings({"receiver": receiver})), None
+    if isinstance(receiver, Settings | Receiver | Mapping):
+        whole = receiver if isinstance(receiver, Settings) else {"receiver": receiver}
+        given, receiver = given.overridden_by(to_settings(whole)), None
     return given.overridden_by(settings_from_flags(keys | {"receiver": receiver}))
 
 

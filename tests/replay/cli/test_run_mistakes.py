@@ -1,3 +1,4 @@
+import gzip
 import os
 from pathlib import Path
 
@@ -129,6 +130,21 @@ def test_a_second_sender_on_the_stream_is_named_and_not_taken_for_a_quiet_node(n
     assert (
         ended.err == "Error: Another sender uses the stream shared of this node: choose another --stream.\n"
     )
+
+
+def test_a_node_that_is_too_old_for_a_flag_is_named(folder, node, monkeypatch):
+    # A node of 0.1 lists no features, and refuses `receiver` as this one does any key that it does not know.
+    send = Link.send
+    monkeypatch.setattr(Link, "features", ())
+    monkeypatch.setattr(
+        Link, "send", lambda link, sent: send(link, sent.replace(b"\xa8receiver", b"\xa9receivers"))
+    )
+    assert_refused(folder, ("run", *PAPER, *at(node), "--receiver", "matched"), "upgrade the node")
+
+
+def test_a_packed_recording(folder):
+    (folder / "run.sc1rec.gz").write_bytes(gzip.compress(b"SC1REC"))
+    assert_refused(folder, ("play", "run.sc1rec.gz"), "unpack it first")
 
 
 def test_a_look_that_misses_the_earth_stops_at_the_first_epoch(folder, node):

@@ -11,7 +11,16 @@ import pytest
 from msgspec.structs import replace
 
 from sc1_messages import PRESETS, Receiver, Sc1Error
-from sc1_replay import ReplayWarning, parse_time, read_results, replay
+from sc1_replay import (
+    Inputs,
+    ReplayWarning,
+    load_sky,
+    open_scenario,
+    open_sky,
+    parse_time,
+    read_results,
+    replay,
+)
 from sc1_replay.cli.options import build_inputs
 from sc1_replay.results.cells import COLUMNS
 from sc1_replay.studies.arguments import to_inputs
@@ -87,6 +96,7 @@ def test_keys_win_over_the_preset_and_that_over_settings():
     applied = replay(**one, settings=settings, receiver="mixed", horizon_noise=3)[0].settings
     assert (applied["select"]["count"], applied["select"]["systems"]) == (6, PRESETS["mixed"].select.systems)
     assert list(applied["receiver"].values()) == [3, 9, "G,E,C,J", 5]
+    assert replay(**one, settings=settings, receiver=PRESETS["mixed"], horizon_noise=3)[0].settings == applied
     assert replay(**one, receiver=Receiver(horizon_noise=2))[0].settings["receiver"]["horizon_noise"] == 2
 
 
@@ -95,6 +105,8 @@ def test_keys_win_over_the_preset_and_that_over_settings():
     [
         ({"look": 35}, "did you mean look_deg"),
         ({"cuont": 8}, "did you mean count"),
+        ({"out": "run.csv"}, "call save"),
+        ({"explain": "no"}, "^explain: 'no' cannot"),
         ({"count": 2}, "^count is 2"),
         ({"look_deg": 85}, "refuses the first epoch: look_deg of 85"),
         ({"receiver": "best"}, "^receiver is 'best'"),
@@ -132,6 +144,13 @@ def test_what_is_saved_comes_back(results, tmp_path, name):
     assert read_results(results.save(str(tmp_path / name))).rows == tuple(results)
     assert read_results(results[1:3].save(tmp_path / name)).rows == (results[1], results[2])
     assert list(pickle.loads(pickle.dumps(results))) == list(results)
+
+
+def test_a_lone_path_serves_where_a_list_does(files):
+    nav, t_gps_s = str(files["nav"]), parse_time("2007-01-01")
+    expected = load_sky([nav]).records_at(t_gps_s)
+    for sky in (load_sky(nav), open_sky(nav), open_scenario(Inputs(nav=nav, formation="helix")).sky):
+        assert sky.records_at(t_gps_s) == expected != ()
 
 
 def test_saving_never_replaces_an_input(files):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sc1_messages.epoch import Vector
-from sc1_replay.common.datasets import Readable
+from sc1_replay.common.datasets import Readable, one_or_more
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
 from sc1_replay.common.quantities import counted
@@ -103,7 +103,7 @@ def _read_all(
 ) -> list[Contents]:
     files = [
         file
-        for path in paths
+        for path in one_or_more(paths)
         for file in read_file(path, max_bytes=max_bytes, find_date=find_date, purpose=purpose)
     ]
     if not files:

@@ -32,7 +32,10 @@ def write_report(
     From explained results, or with the run's `scenario`, it has a sky plot: of the epoch nearest `at_gps_s`,
     or else of the middle one.
     """
-    paths, out = [Path(path) for path in results], Path(out)
+    paths, out = (
+        [Path(path) for path in ([results] if isinstance(results, str | Path) else results)],
+        Path(out),
+    )
     check_page_path(out, paths)
     report_page(load_runs(paths, streams, at_gps_s), scenario, at_gps_s, budget_ms).write(out)
 
