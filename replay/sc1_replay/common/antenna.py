@@ -13,10 +13,12 @@ _SYNONYMS = {"VVLH": "LVLH", "RSW": "RTN", "QSW": "RTN", "RIC": "RTN"}
 
 def turned(quaternion: ArrayLike, vector: ArrayLike) -> Floats:
     """A body vector in the reference frame, by the scalar-last quaternion from that frame to the body."""
-    parts = np.asarray(quaternion, dtype=float)
-    parts = parts / np.linalg.norm(parts)
-    twice = 2 * np.cross(parts[:3], np.asarray(vector, dtype=float))
-    return np.asarray(vector + parts[3] * twice + np.cross(parts[:3], twice))
+    # In plain floats, since the bridges call it at every step, and np.cross alone takes 20 µs.
+    a, b, c, w = np.asarray(quaternion, dtype=float).tolist()
+    x, y, z = np.asarray(vector, dtype=float).tolist()
+    scale = 2 / (a * a + b * b + c * c + w * w or np.nan)
+    p, q, r = scale * (b * z - c * y), scale * (c * x - a * z), scale * (a * y - b * x)
+    return np.array([x + w * p + b * r - c * q, y + w * q + c * p - a * r, z + w * r + a * q - b * p])
 
 
 def boresight_ecef(t_gps_s: float, axis: ArrayLike, frame: str = "J2000") -> Vector:
