@@ -1,4 +1,4 @@
-"""Two spacecraft in Basilisk, with a node in the loop: python basilisk_formation.py [NAV_FILE]...
+"""Two spacecraft in Basilisk, with the choice of satellites in the loop: python basilisk_formation.py [NAV_FILE]...
 
 It flies 100 minutes from 2023-01-01 01:00 GPS time, under the sky of the files or the simulated one.
 """
@@ -8,14 +8,22 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sc1_messages import Client
-from sc1_replay.bridges.basilisk import SatelliteSelection
-from sc1_service.child import ChildNode
+from sc1_replay import SatelliteSelection
+from sc1_service import InlineClient
 
 # isort: split
 # Last, because the module above says how to install Basilisk if it is missing.
 from Basilisk.simulation import spacecraft
-from Basilisk.utilities import SimulationBaseClass, macros, orbitalMotion, simIncludeGravBody
+from Basilisk.utilities import (
+    RigidBodyKinematics,
+    SimulationBaseClass,
+    macros,
+    orbitalMotion,
+    simIncludeGravBody,
+)
 
 START = "2023-01-01T01:00:00"
 TASK = "formation"
@@ -29,7 +37,10 @@ class Formation(NamedTuple):
 
 
 def build_formation(step_s: float) -> Formation:
-    """A helix of a few hundred metres in a sun-synchronous orbit, around a point-mass Earth."""
+    """A helix of a few hundred metres in a sun-synchronous orbit, around a point-mass Earth.
+
+    Each body turns once in an orbit, so that its x stays at the zenith.
+    """
     simulation = SimulationBaseClass.SimBaseClass()
     process = simulation.CreateNewProcess("dynamics")
     process.addTask(simulation.CreateNewTask(TASK, macros.sec2nano(step_s)))
@@ -43,7 +54,11 @@ def build_formation(step_s: float) -> Formation:
         orbit.Omega, orbit.omega, orbit.f = math.radians(raan_deg), math.radians(90), 0.0
         body = spacecraft.Spacecraft()
         body.ModelTag = name
-        body.hub.r_CN_NInit, body.hub.v_CN_NInit = orbitalMotion.elem2rv(earth.mu, orbit)
+        pos_m, vel_mps = orbitalMotion.elem2rv(earth.mu, orbit)
+        body.hub.r_CN_NInit, body.hub.v_CN_NInit = pos_m, vel_mps
+        up, normal = (vector / np.linalg.norm(vector) for vector in (pos_m, np.cross(pos_m, vel_mps)))
+        body.hub.sigma_BNInit = RigidBodyKinematics.C2MRP(np.array([up, np.cross(normal, up), normal]))
+        body.hub.omega_BN_BInit = [0, 0, math.sqrt(earth.mu / orbit.a**3)]
         gravity.addBodiesTo(body)
         simulation.AddModelToTask(TASK, body)
         return body
@@ -51,8 +66,11 @@ def build_formation(step_s: float) -> Formation:
     return Formation(simulation, fly("chief", 0.001, 10.0), fly("deputy", 0.00104, 10.003), gravity)
 
 
-def add_selection(formation: Formation, client: Client, nav: Sequence[str] = ()) -> SatelliteSelection:
-    selection = SatelliteSelection(client, START, nav=nav, settings={"select": {"count": 6}})
+def add_selection(
+    formation: Formation, client: Client, nav: Sequence[str] = (), **options: Any
+) -> SatelliteSelection:
+    options = {"settings": {"select": {"count": 6}}} | options
+    selection = SatelliteSelection(client, START, nav=nav, **options)
     selection.chiefInMsg.subscribeTo(formation.chief.scStateOutMsg)
     selection.deputyInMsg.subscribeTo(formation.deputy.scStateOutMsg)
     formation.simulation.AddModelToTask(TASK, selection)
@@ -69,10 +87,11 @@ def run(simulation: Any, duration_s: float, *recorders: Any) -> None:
 
 def main(nav: Sequence[str]) -> None:
     formation = build_formation(step_s=10)
-    with ChildNode() as node, Client(node.send, node.receive) as client:
-        selection = add_selection(formation, client, nav)
+    # Client() in its place would ask a running sc1-node.
+    with InlineClient({"select": {"criterion": "full"}}) as client:
+        selection = add_selection(formation, client, nav, receiver="matched", antenna_axis=(1, 0, 0))
         every = macros.min2nano(10)
-        sigma = selection.figureOutMsgs["sigma_h_m"].recorder(every)
+        sigma = selection.figureOutMsgs["sigma_h_full_m"].recorder(every)
         chosen = selection.satellitesOutMsg.recorder(every)
         run(formation.simulation, 6000, sigma, chosen)
     for t_ns, sigma_h_m, names in zip(sigma.times(), sigma.dataValue, chosen.storedDataName, strict=True):

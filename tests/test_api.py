@@ -18,7 +18,7 @@ PAGE = (ROOT / "docs/api.md").read_text()
 SECTIONS = dict(re.findall(r"^## `?([\w.]+)`?\n(.*?)(?=^## |\Z)", PAGE, re.MULTILINE | re.DOTALL))
 PACKAGES = ["sc1_replay", "sc1_service", "sc1_messages", "sc1_messages.packets"]
 # Exported, but not in `__all__`, since only its extra can import it.
-NEED_AN_EXTRA = {"sc1_replay": {"SatelliteSelection"}}
+NEED_AN_EXTRA = {"sc1_replay": {"SatelliteSelection", "SelectionWarning"}}
 
 
 def listed(section, heading):

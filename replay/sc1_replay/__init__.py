@@ -7,6 +7,7 @@ from sc1_replay._released import forward_released_paths
 
 if TYPE_CHECKING:
     from sc1_replay.bridges.basilisk import SatelliteSelection as SatelliteSelection
+    from sc1_replay.bridges.basilisk import SelectionWarning as SelectionWarning
     from sc1_replay.common.errors import InputError
     from sc1_replay.common.timescales import format_time, parse_time
     from sc1_replay.results import Result, ResultWriter, read_results
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from sc1_replay.studies.replaying import Replay, ReplayWarning, replay
     from sc1_replay.views.report import write_report
 
-# Without SatelliteSelection, so that `import *` needs no Basilisk.
+# Without the Basilisk module's names, so that `import *` needs no Basilisk.
 __all__ = [
     "InputError",
     "Inputs",
@@ -43,7 +44,7 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "bridges.basilisk": ["SatelliteSelection"],
+        "bridges.basilisk": ["SatelliteSelection", "SelectionWarning"],
         "common.errors": ["InputError"],
         "common.timescales": ["format_time", "parse_time"],
         "results": ["Result", "ResultWriter", "read_results"],

@@ -57,8 +57,8 @@ class SatelliteSelection(sysModel.SysModel):  # type: ignore[misc]
     """Reads two spacecraft's states, and holds the simulation until the node has answered.
 
     `start` is the date at simulation time zero: GPS seconds, or ISO 8601 in GPS time (UTC with a trailing Z).
-    `nav` is a bridge's --nav; without it the sky is simulated. `receiver` names a preset, over which `settings`
-    win. With `antenna_axis`, in body axes, each spacecraft's attitude points its antenna.
+    `nav` is a bridge's --nav; without it the sky is simulated. `receiver` names a preset, over which
+    `settings` win. With `antenna_axis`, in body axes, each spacecraft's attitude points its antenna.
     The inertial frame is taken to be J2000, centred on the Earth unless `earthInMsg` is linked.
     Each simulation starts afresh, whatever the client did before. The caller closes the client.
     """
@@ -98,6 +98,9 @@ class SatelliteSelection(sysModel.SysModel):  # type: ignore[misc]
         self.warnings = self._sky.warnings
         for sentence in self.warnings:
             _warn(self.ModelTag, sentence)
+        # A message's own `write` makes such an author each time, which doubles its cost.
+        self._authors = {name: message.addAuthor() for name, message in self.figureOutMsgs.items()}
+        self._write_chosen = self.satellitesOutMsg.addAuthor()
         self._figure = messaging.SwDataMsgPayload()
         self._chosen = messaging.DataStorageStatusMsgPayload()
         self._chosen_names: tuple[tuple[str, ...], ...] = ((), ())
@@ -165,17 +168,17 @@ class SatelliteSelection(sysModel.SysModel):  # type: ignore[misc]
 
     def _write(self, answer: Result, now_ns: int) -> None:
         figure, module_id = self._figure, self.moduleID
-        for name, message in self.figureOutMsgs.items():
+        for name, write in self._authors.items():
             value = getattr(answer, name)
             figure.dataValue = math.nan if value is None else float(value)
-            message.write(figure, now_ns, module_id)
+            write(figure, module_id, now_ns)
         if (names := (answer.satellites, answer.references)) != self._chosen_names:
             self._chosen_names = names
             self._chosen.storedDataName = messaging.StringVector(answer.satellites)
             self._chosen.storedData = messaging.DoubleVector(
                 [float(sv in answer.references) for sv in answer.satellites]
             )
-        self.satellitesOutMsg.write(self._chosen, now_ns, module_id)
+        self._write_chosen(self._chosen, module_id, now_ns)
 
 
 def _with_preset(name: str | None, settings: Settings) -> Settings:

@@ -6,8 +6,6 @@ import math
 import signal
 import socket
 import struct
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import pytest
 
@@ -16,29 +14,8 @@ from sc1_messages.keys import make_keys
 from sc1_messages.recording import Recording
 from sc1_replay.common.timescales import parse_time
 from sc1_service.child import ChildNode
-from support.nasa42 import converse, message
+from support.nasa42 import ACK, bridged, converse, message, saying
 from support.replaying import PROVEN, at, finish, free_addresses, lines, replay, replay_process
-
-ACK = b"Ack\0"
-
-
-def bridged(talk, *flags):
-    """Run the bridge against a server that calls `talk` with the connection. Gives both their outcomes."""
-
-    def serve():
-        with server.accept()[0] as peer, suppress(ConnectionError):
-            peer.settimeout(60)
-            return talk(peer)
-
-    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
-        server.settimeout(60)
-        served = pool.submit(serve)
-        ended = replay("bridge", "42", "--connect", f"127.0.0.1:{server.getsockname()[1]}", *flags)
-        return ended, served.result()
-
-
-def saying(*messages):
-    return lambda peer: converse(peer, messages)
 
 
 def free_endpoint():
@@ -161,8 +138,9 @@ def without(prefix):
         (without(b"TIME"), (), "no TIME line"),
         (b"x" * (2 << 20), (), "limit of 1 MiB"),
         (message(0), ("--look", 85), "--look"),
+        (message(0), ("--antenna-axis", "z"), 'no SC[1].qn: add the prefix "SC[1]"'),
     ],
-    ids=["no orbit", "no velocity", "no time", "endless", "look past the Earth"],
+    ids=["no orbit", "no velocity", "no time", "endless", "look past the Earth", "no attitude"],
 )
 def test_a_first_message_that_cannot_be_used_ends_it_and_spares_older_results(
     node, tmp_path, text, flags, words
@@ -208,6 +186,14 @@ def test_a_port_in_use_is_named():
         (("--listen", "127.0.0.1:99999"), "write HOST:PORT"),
         (("--listen", "127.0.0.1:0", "--deputy-sc", "0"), "must differ"),
         (("--listen", "127.0.0.1:0", "--nav", "missing.rnx"), "missing.rnx"),
+        (("--listen", "127.0.0.1:0", "--runs", "0"), "--runs: '0' is no number of runs"),
+        (("--listen", "127.0.0.1:0", "--antenna-axis", "0,0,0"), "--antenna-axis: An axis needs a length"),
+        (
+            ("--listen", "127.0.0.1:0", "--antenna-axis", "z", "--antenna-roll", "5"),
+            "leave out --antenna-roll",
+        ),
+        (("--listen", "127.0.0.1:0", "--publish", "tcp://127.0.0.1:*"), "--publish is for --inline"),
+        (("--listen", "127.0.0.1:0", "--cpu", "9999"), "--cpu names CPU 9999"),
         # The wrong --out stops these two before any port is opened.
         (("--listen", "0.0.0.0:0", "--out", "a.txt"), "give --insecure"),
         (("--listen", "0.0.0.0:0", "--out", "a.txt", "--insecure"), "a.txt"),
