@@ -1,8 +1,9 @@
-"""What the Basilisk module and the 42 bridge add to a step, beyond the round trip to the node.
+"""What a step of a simulator takes with the 42 bridge and the Basilisk module, inline and through a node.
 
     python benchmarks/bridges.py [NAV_FILE]...
 
-Files must cover the first two hours of 2023. Without the basilisk extra, only the bridge is measured.
+Files must cover the first three hours of 2023. Without the basilisk extra, only the bridge is measured.
+The target, at p99: a whole step inline, and what is added to a node's round trip, each take under 1 ms.
 """
 
 import importlib.util
@@ -12,32 +13,41 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from sc1_messages import Client
-from sc1_replay.results import read_results
-from sc1_service.child import ChildNode
+from sc1_replay import read_results
+from sc1_service import ChildNode, InlineClient
 
 ROOT = Path(__file__).parents[1]
-STEPS = 3000
+STEPS = 4000
 TARGET_US = 1000.0
 
+Times = tuple[list[float], list[float]]
+side_of_42 = runpy.run_path(str(ROOT / "tests/support/nasa42.py"))
 
-def bridge_us(node: ChildNode, nav: list[str]) -> tuple[list[float], list[float]]:
+
+@cache
+def messages_of_42() -> list[bytes]:
+    """As long as those of two real spacecraft with the prefixes "SC" and "Orb"."""
+    other_lines = b"".join(b"SC[0].B[%d].wn = [%e %e %e]\n" % (body, 0, 0, 0) for body in range(30))
+    return [text.replace(b"[END", other_lines + b"[END") for text in side_of_42["flight"](range(STEPS))]
+
+
+def bridge_us(node: ChildNode | None, nav: list[str]) -> Times:
     """Each step from 42's side, message to acknowledgement, and the round trip within it."""
-    side_of_42 = runpy.run_path(str(ROOT / "tests/support/nasa42.py"))
-    # As long as the messages of two real spacecraft with the prefixes "SC" and "Orb".
-    other_lines = b"".join(b"SC[0].B[%d].wn = [%e %e %e]\n" % (body, 0, 0, 0) for body in range(20))
-    messages = [side_of_42["message"](step).replace(b"[END", other_lines + b"[END") for step in range(STEPS)]
-    steps_us = []
+    messages, steps_us = messages_of_42(), []
     with tempfile.TemporaryDirectory() as folder, socket.create_server(("127.0.0.1", 0)) as server:
         out = Path(folder) / "42.jsonl"
         command = [
             *(str(Path(sys.executable).with_name("sc1-replay")), "bridge", "42", "--count=6", f"--out={out}"),
-            *(f"--connect=127.0.0.1:{server.getsockname()[1]}", f"--send={node.send}"),
-            *(f"--receive={node.receive}", *(f"--nav={path}" for path in nav)),
+            *(f"--connect=127.0.0.1:{server.getsockname()[1]}", "--antenna-axis=1,0,0"),
+            *((f"--send={node.send}", f"--receive={node.receive}") if node else ("--inline",)),
+            *(f"--nav={path}" for path in nav),
         ]
         server.settimeout(60)
         with subprocess.Popen(command, stdout=subprocess.DEVNULL), server.accept()[0] as peer:
@@ -49,7 +59,7 @@ def bridge_us(node: ChildNode, nav: list[str]) -> tuple[list[float], list[float]
         return steps_us, [result.round_trip_us or 0.0 for result in read_results(out).rows]
 
 
-def basilisk_us(node: ChildNode, nav: list[str]) -> tuple[list[float], list[float]]:
+def basilisk_us(node: ChildNode | None, nav: list[str]) -> Times:
     """Each update of the module, timed by a module on either side of it, and the round trip within it."""
     from Basilisk.architecture import sysModel
 
@@ -66,29 +76,31 @@ def basilisk_us(node: ChildNode, nav: list[str]) -> tuple[list[float], list[floa
 
     formation = example["build_formation"](step_s=1)
     before, after = Clock(), Clock()
-    with Client(node.send, node.receive) as client:
+    with Client(node.send, node.receive) if node else InlineClient() as client:
         formation.simulation.AddModelToTask(example["TASK"], before)
-        selection = example["add_selection"](formation, client, nav)
+        selection = example["add_selection"](formation, client, nav, antenna_axis=(1, 0, 0))
         example["run"](formation.simulation, STEPS - 1, after, Reader())
     return (np.diff(times_s)[::2] * 1e6).tolist(), round_trips_us
 
 
 def main(nav: list[str]) -> int:
-    measures = {"42 bridge": bridge_us}
+    measures: dict[str, Callable[[ChildNode | None, list[str]], Times]] = {"42 bridge": bridge_us}
     if importlib.util.find_spec("Basilisk"):
-        measures["Basilisk module"] = basilisk_us
-    print(f"{STEPS:,} steps of 1 s, count 6; p50 and p99 in µs; the target is to add under {TARGET_US:,.0f}")
+        measures["Basilisk"] = basilisk_us
+    print(f"{STEPS:,} steps of 1 s, count 6, with attitudes; p50 and p99 in µs")
     worst_us = 0.0
-    with ChildNode() as node:
+    with ChildNode() as child:
         for name, measure in measures.items():
-            steps_us, round_trips_us = measure(node, nav)
-            added_us = np.subtract(steps_us, round_trips_us)
-            columns = {"step": np.array(steps_us), "round trip": np.array(round_trips_us), "added": added_us}
-            cells = (
-                "{} {:.0f}, {:.0f}".format(key, *np.percentile(us, [50, 99])) for key, us in columns.items()
-            )
-            print(f"{name:16}", " | ".join(cells))
-            worst_us = max(worst_us, float(np.percentile(added_us, 99)))
+            for way, node in (("inline", None), ("node", child)):
+                steps_us, round_trips_us = map(np.array, measure(node, nav))
+                columns = {"step": steps_us, "round trip": round_trips_us, "added": steps_us - round_trips_us}
+                cells = (
+                    "{} {:.0f}, {:.0f}".format(key, *np.percentile(us, [50, 99]))
+                    for key, us in columns.items()
+                )
+                print(f"{name:10} {way:7}", " | ".join(cells), flush=True)
+                worst_us = max(worst_us, float(np.percentile(columns["added" if node else "step"], 99)))
+    print(f"The target of {TARGET_US:,.0f} µs at p99 is {'met' if worst_us < TARGET_US else 'missed'}.")
     return int(worst_us >= TARGET_US)
 
 

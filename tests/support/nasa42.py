@@ -108,4 +108,7 @@ def bridged(talk, *flags):
         server.settimeout(60)
         served = [pool.submit(serve, one) for one in (talk if isinstance(talk, list) else [talk])]
         ended = replay("bridge", "42", "--connect", f"127.0.0.1:{server.getsockname()[1]}", *flags)
+        # A bridge that ended without connecting would leave the server waiting.
+        server.shutdown(socket.SHUT_RDWR)
+        assert "Connecting" in ended.err, ended.err
         return ended, [one.result() for one in served][-1]

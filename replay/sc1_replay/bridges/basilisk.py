@@ -1,5 +1,6 @@
 """A Basilisk module that asks a node at every step. Its public names follow Basilisk's style."""
 
+import logging
 import math
 import time
 import warnings
@@ -94,7 +95,8 @@ class SatelliteSelection(sysModel.SysModel):  # type: ignore[misc]
         stack = ExitStack()
         self._closer = weakref.finalize(self, stack.close)
         sources = [nav] if isinstance(nav, Path | str) else nav
-        self._sky = stack.enter_context(open_live_sky(sources, notify=partial(_warn, self.ModelTag)))
+        # A receiver's news comes from other threads, where a warning that is made an error would end them.
+        self._sky = stack.enter_context(open_live_sky(sources, notify=logging.getLogger(__name__).warning))
         self.warnings = self._sky.warnings
         for sentence in self.warnings:
             _warn(self.ModelTag, sentence)
@@ -197,4 +199,4 @@ def _quaternion(mrp: Sequence[float]) -> tuple[float, float, float, float]:
 
 def _warn(module: str, sentence: str) -> None:
     # With no registry, so that a second simulation with the same trouble is warned too.
-    warnings.warn_explicit(sentence.removeprefix("Warning: "), SelectionWarning, module, 0, __name__)
+    warnings.warn_explicit(sentence, SelectionWarning, module, 0, __name__)

@@ -1,4 +1,4 @@
-"""The judge of a simulator's steps, on orbits that SciPy integrates, and the bridges' quick Earth rotation."""
+"""The judge of a simulator's steps, on orbits that SciPy integrates, and the quick Earth rotation."""
 
 import math
 
@@ -29,7 +29,7 @@ def flown(state, thrust_mps2=lambda t_s: 0.0):
 
 @pytest.fixture(scope="module")
 def pair():
-    return flown(CHIEF), flown(CHIEF + [100, 300, -200, 0.2, -0.1, 0.1])
+    return flown(CHIEF), flown(np.add(CHIEF, [100, 300, -200, 0.2, -0.1, 0.1]))
 
 
 def doubts(chief, deputy, times_s, clock=lambda t_s: t_s):
@@ -47,7 +47,7 @@ def doubts(chief, deputy, times_s, clock=lambda t_s: t_s):
 @pytest.mark.parametrize("step_s", [0.01, 1, 30, 120, 600, 1500])
 def test_true_orbits_raise_no_doubt(pair, step_s):
     times_s = np.arange(0, 6000, step_s)[:200]
-    far = flown(CHIEF + [-20e3, 110e3, 190e3, -250, 0, 0])
+    far = flown(np.add(CHIEF, [-20e3, 110e3, 190e3, -250, 0, 0]))
     burning = flown(pair[1](0), lambda t_s: 0.05 * (100.3 < t_s < 125))
     for deputy in (pair[1], far, burning):
         assert doubts(pair[0], deputy, times_s) == {}

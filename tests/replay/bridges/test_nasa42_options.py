@@ -58,8 +58,9 @@ def test_an_antenna_along_42s_own_sun_vector_points_at_the_sun(real_data, tmp_pa
         flags = (f"--antenna-axis={svb.replace(' ', ',')}", "--record", record)
         assert bridged(saying(messages[step]), *INLINE, *flags)[0].code == 0
         (epoch,) = epochs_of(record)
-        earth_au = erfa.epv00(2_444_244.5, (epoch.t_gps_s + 51.184) / 86_400)[0]["p"]
-        sun_ecef = ecef_from("GCRF", epoch.t_gps_s) @ -earth_au
+        # 42's Sun is off by the precession since 2000, 0.32°, as if its elements were of the date.
+        tt = 2_444_244.5, (epoch.t_gps_s + 51.184) / 86_400
+        sun_ecef = ecef_from("GCRF", epoch.t_gps_s) @ erfa.pmat06(*tt) @ -erfa.epv00(*tt)[0]["p"]
         assert degrees_between(epoch.chief.boresight_ecef, sun_ecef) < 0.02
         assert degrees_between(epoch.deputy.boresight_ecef, sun_ecef) < 0.02
 
@@ -128,7 +129,7 @@ def test_a_live_sky_that_is_still_empty_is_no_error(tmp_path):
 
 def test_each_run_starts_afresh_and_is_tagged(node, tmp_path):
     first, second = flight(range(3), 60), flight(range(3, 6), 60)
-    flags = (*PROVEN, "--count", 6, "--hold", 0.9, "--out")
+    flags = (*PROVEN, "--count", 6, "--switch-gain", 5, "--out")
     runs = [saying(*first), saying(*second), saying(*first)]
     ended, _ = bridged(runs, *at(node), "--runs", 3, *flags, tmp_path / "runs.jsonl")
     bridged(saying(*second), "--inline", *flags, tmp_path / "alone.jsonl")
