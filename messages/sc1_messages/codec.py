@@ -1,8 +1,8 @@
 """Messages to and from MessagePack."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import msgpack
 import msgspec
@@ -10,7 +10,7 @@ import msgspec
 from sc1_messages.answers import Selection, Status
 from sc1_messages.epoch import Ephemeris, Epoch
 from sc1_messages.errors import InvalidMessage
-from sc1_messages.limits import MAX_MESSAGE_BYTES, MAX_SENDER_CHARS, MAX_TIME_GPS_S
+from sc1_messages.limits import MAX_MESSAGE_BYTES, MAX_SATELLITES, MAX_SENDER_CHARS, MAX_TIME_GPS_S
 from sc1_messages.plausibility import check_epoch, fits_tag
 from sc1_messages.settings import Settings
 from sc1_messages.shapes import convert, whole_number
@@ -21,6 +21,7 @@ T = TypeVar("T")
 _UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 _MOST_KEYS_SEARCHED = 64
 _MOST_ECHO_BYTES = 512
+_MOST_KNOWN_RECORDS, _MOST_RECORD_BYTES = 4096, 512
 
 
 def _plain(value: Any) -> Any:
@@ -39,6 +40,7 @@ _encode = msgspec.msgpack.Encoder(enc_hook=_plain).encode
 _skim = msgspec.msgpack.Decoder(msgspec.Raw).decode
 _decode_any = msgspec.msgpack.Decoder().decode
 _decode_epoch = msgspec.msgpack.Decoder(Epoch).decode
+_decode_record = msgspec.msgpack.Decoder(Ephemeris).decode
 _SELECTION_DECODER = msgspec.msgpack.Decoder(Selection)
 _STATUS_DECODER = msgspec.msgpack.Decoder(Status)
 
@@ -70,6 +72,43 @@ def _unpackable_path(value: object, depth: int = 4) -> str:
 
 def decode_epoch(payload: bytes) -> Epoch:
     """Unpack and validate an epoch, or raise InvalidMessage naming the field."""
+    return _valid_epoch(payload, _decode_epoch)
+
+
+class _PackedEpoch(Epoch, frozen=True, kw_only=True):
+    ephemerides: Annotated[tuple[msgspec.Raw, ...], msgspec.Meta(max_length=MAX_SATELLITES)] = ()  # type: ignore[assignment]
+
+
+_decode_packed_epoch = msgspec.msgpack.Decoder(_PackedEpoch).decode
+
+
+class EpochDecoder:
+    """`decode_epoch` that knows a record again by its bytes, since senders repeat whole skies."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, Ephemeris] = {}
+
+    def decode(self, payload: bytes) -> Epoch:
+        return _valid_epoch(payload, self._decode)
+
+    def _decode(self, payload: bytes) -> Epoch:
+        epoch = _decode_packed_epoch(payload)
+        if epoch.ephemerides:
+            known = self._known.get
+            records = [known(packed) or self._learn(packed) for packed in map(bytes, epoch.ephemerides)]
+            msgspec.structs.force_setattr(epoch, "ephemerides", tuple(records))
+        return epoch
+
+    def _learn(self, packed: bytes) -> Ephemeris:
+        record: Ephemeris = _decode_record(packed)
+        if len(self._known) >= _MOST_KNOWN_RECORDS:
+            self._known.clear()
+        if len(packed) <= _MOST_RECORD_BYTES:
+            self._known[packed] = record
+        return record
+
+
+def _valid_epoch(payload: bytes, decode: Callable[[bytes], Epoch]) -> Epoch:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise InvalidMessage(
             f"The message has {len(payload):,} bytes, over the limit of {MAX_MESSAGE_BYTES >> 20} MiB: "
@@ -78,7 +117,7 @@ def decode_epoch(payload: bytes) -> Epoch:
     try:
         # Skimming allocates nothing, and proves that the lengths which the bytes declare are real.
         _skim(payload)
-        epoch = _decode_epoch(payload)
+        epoch = decode(payload)
     except _UNREADABLE:
         epoch = convert(_unpack(payload), Epoch)
     check_epoch(epoch)
@@ -101,7 +140,7 @@ def _unpack(payload: bytes) -> Any:
 def to_ephemeris(record: Ephemeris | Mapping[str, Any]) -> Ephemeris:
     packed = encode(record)
     try:
-        valid: Ephemeris = msgspec.msgpack.decode(packed, type=Ephemeris)
+        valid: Ephemeris = _decode_record(packed)
     except _UNREADABLE:
         valid = convert(_unpack(packed), Ephemeris)  # type: ignore[arg-type]
     return valid

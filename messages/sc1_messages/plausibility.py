@@ -36,8 +36,8 @@ def check_epoch(epoch: Epoch) -> None:
     if chief.boresight_ecef == _ZERO or epoch.deputy.boresight_ecef == _ZERO:
         whose = "chief" if chief.boresight_ecef == _ZERO else "deputy"
         raise InvalidMessage(f"{whose}.boresight_ecef is zero: send the antenna's axis, or leave it out.")
-    if epoch.ephemerides:
-        _check_one_record_each(epoch)
+    if epoch.ephemerides and len({record.sv for record in epoch.ephemerides}) < len(epoch.ephemerides):
+        raise _two_records(epoch)
     if epoch.tag is not None and not fits_tag(epoch.tag):
         raise InvalidMessage(f"tag is longer than {MAX_TAG_BYTES} bytes in UTF-8: shorten it.")
 
@@ -71,9 +71,7 @@ def _too_far(chief: Chief, deputy_ecef_m: tuple[float, float, float]) -> Invalid
     )
 
 
-def _check_one_record_each(epoch: Epoch) -> None:
-    seen: set[str] = set()
-    for record in epoch.ephemerides:
-        if record.sv in seen:
-            raise InvalidMessage(f"ephemerides holds two records for {record.sv}: send only the newer one.")
-        seen.add(record.sv)
+def _two_records(epoch: Epoch) -> InvalidMessage:
+    names = [record.sv for record in epoch.ephemerides]
+    again = next(name for place, name in enumerate(names) if name in names[:place])
+    return InvalidMessage(f"ephemerides holds two records for {again}: send only the newer one.")

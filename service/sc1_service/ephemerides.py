@@ -9,7 +9,7 @@ import numpy as np
 
 from sc1_messages import Ephemeris, KeplerRecord, StateRecord
 from sc1_messages.limits import SYSTEMS
-from sc1_service.kernels.layout import KEPLER, KEPLER_FIELDS, POSITION, SATELLITE, STATE
+from sc1_service.kernels.layout import KEPLER, KEPLER_FIELDS, NO_PROOF, POSITION, SATELLITE, STATE, UNSEEN
 
 # Records are packed straight into their rows, several times faster than NumPy assigns them.
 _HEAD_AT, _STATE_AT = (SATELLITE.fields[name][1] for name in ("kind", "pos_ecef_m"))  # type: ignore[index]
@@ -18,7 +18,7 @@ _HEAD = "B??2d"  # kind, prepared, healthy, toe_gps_s, valid_s
 _pack_head, _pack_kepler = Struct(_HEAD).pack_into, Struct(f"{_HEAD}{len(KEPLER_FIELDS)}d").pack_into
 _pack_position, _pack_state = Struct("3d").pack_into, Struct("9d").pack_into
 _kepler_values = attrgetter("healthy", "toe_gps_s", "valid_s", *KEPLER_FIELDS)
-_MOST_NAMED_SETS = 8
+_NO_NAMES: tuple[tuple[str, ...], ...] = ((), (), ())
 
 
 def is_usable(record: Ephemeris) -> bool:
@@ -35,17 +35,20 @@ class EphemerisTable:
         self._row_of: dict[str, int] = {}
         self.tracked: tuple[str, ...] | None = None
         self.noise_factors: Mapping[str, float] | None = None
-        self._named: dict[bytes, tuple[str, ...]] = {}
+        # The chosen, the references and the visible, which seldom change from one epoch to the next.
+        self.named = _NO_NAMES
 
     def update(self, records: Iterable[Ephemeris]) -> list[str]:
         """Returns the names of those that are left out, as of no known system."""
         foreign, newcomers = [], []
-        known, row_of = self.records, self._row_of
+        known = self.records
         for record in records:
-            if (row := row_of.get(name := record.sv)) is not None:
-                if known[name] != record:
-                    known[name] = record
-                    self._write(row, record)
+            if (last := known.get(name := record.sv)) is record:
+                continue
+            if last is not None:
+                known[name] = record
+                if last != record:
+                    self._write(self._row_of[name], record)
             elif is_usable(record):
                 known[name] = record
                 newcomers.append(record)
@@ -67,7 +70,6 @@ class EphemerisTable:
         rows["system"] = [SYSTEMS.index(name[0]) for name in names]
         self.names, self.rows = names, rows
         self._bytes = rows.view(np.uint8).data
-        self._named.clear()
         self._mark_tracked()
         self._mark_noise()
 
@@ -105,16 +107,11 @@ class EphemerisTable:
         self.rows["tracked"] = [name in allowed for name in self.names]
 
     def forget_choice(self) -> None:
-        self.rows["chosen"] = self.rows["is_reference"] = self.rows["has_dual"] = False
+        self.rows["part"], self.rows["proof"] = UNSEEN, NO_PROOF
+        self.named = _NO_NAMES
 
-    def names_of(self, rows: bytes) -> tuple[str, ...]:
-        """Remembered, since a set seldom changes from one epoch to the next."""
-        names = self._named.get(rows)
-        if names is None:
-            if len(self._named) >= _MOST_NAMED_SETS:
-                self._named.clear()
-            names = self._named[rows] = tuple([self.names[row] for row in rows])
-        return names
+    def name_parts(self, *parts: Iterable[int]) -> None:
+        self.named = tuple([tuple([self.names[row] for row in rows]) for rows in parts])
 
     def count_sound(self, t_gps_s: float) -> int:
         """The records that are valid and healthy, and that the last epoch did not leave out."""

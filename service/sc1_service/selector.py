@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sc1_messages import DEFAULTS, Epoch, InvalidMessage, Radar, Select, Selection, Settings
-from sc1_messages.codec import Echo, decode_epoch, encode, read_echo, read_sender, to_settings
+from sc1_messages.codec import Echo, EpochDecoder, encode, read_echo, read_sender, to_settings
 from sc1_messages.limits import DEFAULT_STREAM, FEWEST_SATELLITES, MAX_SATELLITES, STREAM_IDLE_S
 from sc1_messages.settings import BUDGET_RESERVE_NS, MAX_BUDGET_MS, Receiver
 from sc1_messages.topics import check_stream
@@ -77,6 +77,7 @@ class Selector:
             return _capped(defaults.overridden(radar, select, receiver), most_ms)
 
         self._plan_for = plan_for
+        self._decode = EpochDecoder().decode
         self._turn = threading.Lock()
         self._scene: Any = np.zeros(1, SCENE)
         self._search: Any = np.zeros(1, SEARCH)
@@ -100,7 +101,7 @@ class Selector:
         """`step` for bytes that arrived at `started_ns`. With `skip`, only the sky is brought up to date."""
         stream = self.streams.find(name)
         try:
-            epoch = decode_epoch(payload)
+            epoch = self._decode(payload)
             plan = self._plan_for(epoch.radar, epoch.select, epoch.receiver)
             chief, deputy, warnings = epoch.chief, epoch.deputy, plan.warnings
             waited_ns = None
@@ -144,6 +145,13 @@ class Selector:
         self.streams.admit(stream, started_ns)
 
         found = tuple.__new__(Outcome, values or ())
+        if found.changed:
+            table.name_parts(
+                self._chosen_rows[: found.chosen],
+                self._reference_rows[: found.references],
+                self._visible_rows[: found.candidates],
+            )
+        satellites, references, visible = table.named
         if found.misplaced:
             warnings += (sentences.misplaced(table.misplaced()),)
         if found.fits_float32 or FLOAT32_TIME_MARK in payload:
@@ -171,9 +179,9 @@ class Selector:
             missed=stream.count_missed(epoch.seq),
             ephemeris_count=found.valid,
             criterion=plan.criterion,
-            satellites=table.names_of(self._chosen_rows[:chosen].tobytes()),
-            references=table.names_of(self._reference_rows[: found.references].tobytes()),
-            visible=table.names_of(self._visible_rows[: found.candidates].tobytes()),
+            satellites=satellites,
+            references=references,
+            visible=visible,
             sigma_h_m=found.sigma_h_m if is_ok else None,
             sigma_h_full_m=found.sigma_h_full_m if is_ok else None,
             sigma_h_isotropic_m=found.sigma_h_isotropic_m if is_ok else None,

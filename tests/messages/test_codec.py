@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sc1_messages import DEFAULTS, InvalidMessage, KeplerRecord, Selection
-from sc1_messages.codec import decode_epoch, decode_selection, encode, read_echo
+from sc1_messages.codec import EpochDecoder, decode_epoch, decode_selection, encode, read_echo
 from support.skies import CHIEF, DEPUTY, epoch, record
 from support.wire import pack
 
@@ -53,7 +53,9 @@ epochs = st.fixed_dictionaries(
 
 @given(epochs)
 def test_an_epoch_round_trips(message):
-    assert msgpack.unpackb(encode(decode_epoch(pack(message)))) == message
+    remembering = EpochDecoder().decode
+    for decode in (decode_epoch, remembering, remembering):
+        assert msgpack.unpackb(encode(decode(pack(message)))) == message
 
 
 @given(st.builds(Selection, status=st.text(), tag=st.text(), gap=finite, satellites=st.tuples(names, names)))
@@ -66,6 +68,12 @@ def test_the_defaults_are_the_protocols():
         "radar": {"look_deg": 30, "dihedral_deg": 90, "terrain_height_m": 0},
         "select": {"count": 4, "criterion": "sc1", "sigma_dd_m": 0.01, "mask_deg": 0, "systems": "GRECJ"}
         | {"max_rdop": 100, "switch_gain": 0, "budget_ms": 10},
+        "receiver": {
+            "horizon_noise": 1,
+            "noise_decay_deg": 10,
+            "bias_groups": "GRECJ",
+            "antenna_roll_deg": 0,
+        },
     }
 
 
@@ -167,3 +175,11 @@ def test_iterables_and_long_doubles_are_packed_and_what_cannot_be_is_named():
     }
     with pytest.raises(InvalidMessage, match=r"^select\.count cannot be packed"):
         encode(epoch(select={"count": 10**30}))
+
+
+def test_a_remembered_record_hides_no_fault_beside_it():
+    decoder, good = EpochDecoder(), record("G01", [0, 0, 1])
+    decoder.decode(pack(epoch(ephemerides=[good])))
+    for sky, cause in [([good, good], "two records for G01"), ([good, good | {"sv": "G2"}], r"\[1\]\.sv")]:
+        with pytest.raises(InvalidMessage, match=cause):
+            decoder.decode(pack(epoch(ephemerides=sky)))

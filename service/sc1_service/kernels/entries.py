@@ -15,7 +15,21 @@ from sc1_service.kernels.candidates import find_candidates, place_satellites
 from sc1_service.kernels.clock import now_ns
 from sc1_service.kernels.figures import Figures, describe_sky, figures
 from sc1_service.kernels.jit import entry_point, kernel
-from sc1_service.kernels.layout import NOBODY, PLAN, SATELLITE, SCENE, SEARCH, Plan, Satellites, Scene, Search
+from sc1_service.kernels.layout import (
+    CHOSEN,
+    NOBODY,
+    PLAN,
+    REFERENCE,
+    SATELLITE,
+    SCENE,
+    SEARCH,
+    UNSEEN,
+    VISIBLE,
+    Plan,
+    Satellites,
+    Scene,
+    Search,
+)
 from sc1_service.kernels.orbits import position_ecef_m
 from sc1_service.kernels.records import Array, Rows
 from sc1_service.kernels.search.driver import find_best
@@ -38,6 +52,7 @@ class Outcome(NamedTuple):
     candidates: int
     chosen: int
     references: int
+    changed: bool  # which satellites these are
     has_enough: bool
     proven: bool
     held: bool
@@ -80,20 +95,27 @@ def _choose(search: Search, plan: Plan, satellites: Satellites, deadline_ns: int
 
 
 @kernel
-def _remember(search: Search, satellites: Satellites, chosen: int) -> int:
-    """Follows `figures`. Returns the number of references."""
+def _remember(search: Search, satellites: Satellites, chosen: int) -> tuple[int, bool]:
+    """Follows `figures`. Returns the number of references, and whether any satellite's part has changed."""
+    part = search.member
     for row in range(len(satellites)):
-        satellites[row].chosen = satellites[row].is_reference = False
+        part[row] = UNSEEN
+    for candidate in range(search.candidates):
+        part[search.row[candidate]] = VISIBLE
     references = 0
     for place in range(chosen):
         member = search.best[place]
         row = search.chosen_row[place] = search.row[member]
-        satellites[row].chosen = True
+        part[row] = CHOSEN
         if member == (search.top[search.group[member]] if search.centred else search.best_reference):
-            satellites[row].is_reference = True
+            part[row] = REFERENCE
             search.reference_row[references] = row
             references += 1
-    return references
+    changed = False
+    for row in range(len(satellites)):
+        changed |= satellites[row].part != part[row]
+        satellites[row].part = part[row]
+    return references, changed
 
 
 @kernel
@@ -137,7 +159,7 @@ def _select(
     if search.best_reference != NOBODY:
         chosen = size_with(search, search.best_reference)
         found = figures(search, scene, plan, chosen)
-    references = _remember(search, satellites, chosen)
+    references, changed = _remember(search, satellites, chosen)
 
     scene.orbits_ns = placed_ns - aimed_ns
     scene.geometry_ns = posed_ns - started_ns - scene.orbits_ns
@@ -153,6 +175,7 @@ def _select(
         candidates=search.candidates,
         chosen=chosen,
         references=references,
+        changed=changed,
         has_enough=has_enough,
         proven=proven,
         held=held,

@@ -9,12 +9,13 @@ from sc1_service.kernels.records import (
     GroupWholes,
     Indices,
     Matrix,
+    Partners,
+    PartnerShares,
     Reals,
     Rows,
     ThreeReals,
     TwoReals,
     Vector,
-    Vectors,
     Wholes,
     dtype_of,
 )
@@ -22,6 +23,8 @@ from sc1_service.kernels.records import (
 SC1, SC2, FULL = range(3)
 KEPLER, STATE, POSITION = range(3)
 GPS, GLONASS, GALILEO, BEIDOU, QZSS = range(5)  # in the order of limits.SYSTEMS
+UNSEEN, VISIBLE, CHOSEN, REFERENCE = range(4)  # a satellite's part; each includes those before it
+NO_PROOF, ROUGH, TIGHT = range(3)
 NOBODY = -1
 
 KEPLER_FIELDS = (
@@ -59,11 +62,15 @@ class Satellite:
     system: Byte
     tracked: bool
     misplaced: bool
-    chosen: bool
-    is_reference: bool
-    has_dual: bool
+    part: Byte
+    proof: Byte
     geostationary: bool
     noise_factor: float
+    # Where it was last placed, and how fast it can have left.
+    placed_gps_s: float
+    placed_ecef_m: Vector
+    radius_m: float
+    most_speed_mps: float
     # The ephemeris record: what every kind has, then a Keplerian one's elements.
     kind: Byte
     prepared: bool
@@ -106,10 +113,13 @@ class Satellite:
     pos_ecef_m: Vector
     vel_ecef_mps: Vector
     acc_ecef_mps2: Vector
-    radius_m: float  # of a misplaced satellite
     # The last proof of how well this satellite can do as the reference.
     dual: Matrix
     threshold: float
+    # The fractional set that it came from, where the next one starts. Wrong rows cost only time.
+    partners: Byte
+    partner_row: Partners
+    partner_share: PartnerShares
 
 
 Satellites: TypeAlias = Rows[Satellite]
@@ -135,7 +145,6 @@ class Scene:
     geometry_ns: int
     search_ns: int
     placed_row: Indices
-    placed_ecef_m: Vectors
 
 
 class Search:
@@ -182,8 +191,13 @@ class Search:
     best: Indices
     root_bound: Reals
     order: Indices
-    score: Reals
+    score: Reals  # by place in `order`
+    score_of: Reals
+    # The fractional set, and a list of those in it: the fixed, then the free.
     share: TwoReals
+    holders: Indices
+    first_free_holder: int
+    holding: int
     # The branches that wait.
     waiting_fixed: Wholes
     waiting_end: Wholes

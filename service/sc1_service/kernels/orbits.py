@@ -2,7 +2,7 @@
 
 import math
 
-from sc1_service.kernels.algebra import Vec, add_scaled, dot, load, store
+from sc1_service.kernels.algebra import Vec, add_scaled, dot, load, norm, store
 from sc1_service.kernels.jit import kernel
 from sc1_service.kernels.layout import BEIDOU, GALILEO, KEPLER, STATE, Satellite
 
@@ -24,6 +24,7 @@ PZ90_RADIUS_M = 6_378_136.0
 PZ90_J2 = 1.08262575e-3
 PZ90_EARTH_RATE_RADPS = 7.292115e-5
 STEP_S = 120.0
+MOST_PULL_MPS2 = 3.0  # of gravity and the frame's turning, at the radii of GNSS
 
 
 @kernel
@@ -33,7 +34,7 @@ def is_valid(satellite: Satellite, t_gps_s: float) -> bool:
 
 @kernel
 def position_ecef_m(satellite: Satellite, t_gps_s: float) -> Vec:
-    """NaN if the record describes no orbit."""
+    """NaN if the record describes no orbit. Leaves `most_speed_mps` true for a step either way."""
     if not satellite.prepared:
         if satellite.kind == KEPLER:
             _prepare_kepler(satellite)
@@ -45,6 +46,7 @@ def position_ecef_m(satellite: Satellite, t_gps_s: float) -> Vec:
         return _kepler_position(satellite, age_s)
     if satellite.kind == STATE:
         return _integrated_position(satellite, age_s)
+    satellite.most_speed_mps = 0.0
     return load(satellite.pos_ecef_m)
 
 
@@ -66,6 +68,12 @@ def _prepare_kepler(orbit: Satellite) -> None:
     orbit.node_rad = orbit.omega0_rad - earth_radps * toe_of_week_s
     orbit.node_radps = orbit.omega_dot_radps - (0.0 if orbit.geostationary else earth_radps)
     _carry_angles(orbit, 0)
+    # A generous sum of every term's rate, at the largest radius.
+    anomaly_radps = abs(orbit.motion_radps) / (1 - orbit.e) ** 2
+    harmonics_rad = abs(orbit.cuc_rad) + abs(orbit.cus_rad) + abs(orbit.cic_rad) + abs(orbit.cis_rad)
+    planes_radps = abs(orbit.idot_radps) + abs(orbit.node_radps) + earth_radps
+    reach_m = orbit.sqrt_a_sqrtm**2 * (1 + orbit.e) + abs(orbit.crc_m) + abs(orbit.crs_m)
+    orbit.most_speed_mps = reach_m * (anomaly_radps * (4 + 2 * harmonics_rad) + planes_radps)
 
 
 @kernel
@@ -159,6 +167,7 @@ def _integrated_position(orbit: Satellite, age_s: float) -> Vec:
     orbit.carried_steps = steps
     store(orbit.carried_ecef_m, position_m)
     store(orbit.carried_ecef_mps, velocity_mps)
+    orbit.most_speed_mps = 2 * norm(velocity_mps) + 3 * STEP_S * (MOST_PULL_MPS2 + norm(lunisolar_mps2))
     return _rk4(position_m, velocity_mps, lunisolar_mps2, age_s - steps * STEP_S)[0]
 
 

@@ -35,9 +35,11 @@ Matrix = Annotated[Rows[Array[float]], (np.float64, (3, 3))]
 Indices = Annotated[Array[int], (np.uint8, MAX_SATELLITES)]
 Wholes = Annotated[Array[int], (np.int64, MAX_SATELLITES)]
 Reals = Annotated[Array[float], (np.float64, MAX_SATELLITES)]
-Vectors = Annotated[Rows[Array[float]], (np.float64, (MAX_SATELLITES, 3))]
 TwoReals = Annotated[Table[float], (np.float64, (2, MAX_SATELLITES))]
 ThreeReals = Annotated[Table[float], (np.float64, (3, MAX_SATELLITES))]
+MOST_PARTNERS = 23
+Partners = Annotated[Array[int], (np.uint8, MOST_PARTNERS)]
+PartnerShares = Annotated[Array[float], (np.float32, MOST_PARTNERS)]
 # One for each system, or group of systems.
 GroupWholes = Annotated[Array[int], (np.int64, len(SYSTEMS))]
 GroupReals = Annotated[Array[float], (np.float64, len(SYSTEMS))]

@@ -3,7 +3,7 @@
 import math
 
 from sc1_service.kernels.jit import kernel
-from sc1_service.kernels.layout import NOBODY, Satellites, Search
+from sc1_service.kernels.layout import NOBODY, TIGHT, Satellites, Search
 from sc1_service.kernels.search.branching import bounds_rdop, dive, must_stop
 from sc1_service.kernels.search.greedy import construct
 from sc1_service.kernels.search.incumbent import forget_incumbent
@@ -33,9 +33,9 @@ def _search_references(search: Search, satellites: Satellites) -> float:
             bound = dive(search, bound)
         else:
             # A first proof only takes its place in the queue, so that the best reference is searched first.
-            was_known = satellite.has_dual
+            was_known = satellite.proof == TIGHT
             bound = max(bound, renew_proof(search, satellite))
-            if bound <= search.cutoff and (was_known or not satellite.has_dual):
+            if bound <= search.cutoff and (was_known or satellite.proof != TIGHT):
                 bound = dive(search, bound)
         search.root_bound[reference] = bound
 

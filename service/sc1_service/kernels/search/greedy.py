@@ -4,7 +4,7 @@ import math
 
 from sc1_service.kernels.algebra import Mat, dot, inverse, load_matrix, minus, product, project, times
 from sc1_service.kernels.jit import kernel
-from sc1_service.kernels.layout import NOBODY, Satellites, Search
+from sc1_service.kernels.layout import CHOSEN, NOBODY, REFERENCE, Satellites, Search
 from sc1_service.kernels.search.incumbent import offer
 from sc1_service.kernels.search.moments import direction, moment_about, off_centre, pair_weight, scatter
 from sc1_service.kernels.search.objective import best_reference
@@ -19,10 +19,10 @@ def recall(search: Search, satellites: Satellites) -> tuple[int, int]:
     size, reference = 0, NOBODY
     for candidate in range(search.candidates):
         satellite = satellites[search.row[candidate]]
-        if satellite.chosen and size < size_with(search, candidate):
+        if satellite.part >= CHOSEN and size < size_with(search, candidate):
             search.built[size] = candidate
             size += 1
-            if satellite.is_reference:
+            if satellite.part == REFERENCE:
                 reference = candidate
     return size, reference
 

@@ -63,23 +63,41 @@ def goal_of(search: Search, row: int) -> Goal:
 
 
 @kernel
+def _add_share(search: Search, row: int, candidate: int, change: float) -> None:
+    """Keeps `holders`, the list of those that have a share."""
+    had = search.share[row, candidate] > 0
+    search.share[row, candidate] += change
+    if search.share[row, candidate] > 0 and not had:
+        search.holders[search.holding] = candidate
+        search.holding += 1
+    elif had and not search.share[row, candidate] > 0:
+        search.holding -= 1
+        for place in range(search.first_free_holder, search.holding):
+            if search.holders[place] == candidate:
+                search.holders[place] = search.holders[search.holding]
+
+
+@kernel
 def balance(search: Search, goal: Goal) -> None:
     """Make the shares fit the branch: one for the fixed, and what is still needed among the free."""
-    share, row, order = search.share, goal.row, search.order
+    share, row, order, holders = search.share, goal.row, search.order, search.holders
     for place in range(search.fixed):
         share[row, order[place]] = 1.0
-    total = 0.0
+        holders[place] = order[place]
+    lacking, holding = float(search.wanted - search.fixed), search.fixed
     for place in range(search.fixed, search.end):
-        total += share[row, order[place]]
-    lacking = search.wanted - search.fixed - total
+        candidate = holders[holding] = order[place]
+        holding += share[row, candidate] > 0
+        lacking -= share[row, candidate]
+    search.first_free_holder, search.holding = search.fixed, holding
     # The free stand roughly in order of merit, so the front gains and the back loses.
     for step in range(search.end - search.fixed):
         if abs(lacking) < 1e-9:
             break
-        candidate = order[search.fixed + step if lacking > 0 else search.end - 1 - step]
-        new = min(max(share[row, candidate] + lacking, 0.0), 1.0)
-        lacking -= new - share[row, candidate]
-        share[row, candidate] = new
+        candidate = order[search.fixed + step] if lacking > 0 else holders[search.holding - 1]
+        change = min(max(lacking, -share[row, candidate]), 1 - share[row, candidate])
+        lacking -= change
+        _add_share(search, row, candidate, change)
 
 
 @kernel
@@ -96,19 +114,17 @@ def _term(search: Search, goal: Goal, candidate: int) -> tuple[float, Vec]:
 def fit_shares(search: Search, goal: Goal) -> Fit:
     if goal.centred:
         clear_centres(search)
-        for place in range(search.end):
-            candidate = search.order[place]
-            share = search.share[goal.row, candidate]
-            if share > 0 or search.groups > 1:
-                add_to_centre(search, candidate, max(share, LEAST_SHARE) * search.weight[candidate])
+        everyone, size = (search.order, search.end) if search.groups > 1 else (search.holders, search.holding)
+        for place in range(size):
+            candidate = everyone[place]
+            share = max(search.share[goal.row, candidate], LEAST_SHARE)
+            add_to_centre(search, candidate, share * search.weight[candidate])
         finish_centres(search)
     total = diagonal(RIDGE)
-    for place in range(search.end):
-        candidate = search.order[place]
-        share = search.share[goal.row, candidate]
-        if share > 0:
-            weight, offset = _term(search, goal, candidate)
-            total = add_outer(total, share * weight, offset)
+    for place in range(search.holding):
+        candidate = search.holders[place]
+        weight, offset = _term(search, goal, candidate)
+        total = add_outer(total, search.share[goal.row, candidate] * weight, offset)
     cofactor = inverse(total)
     dual = product(cofactor, goal.weighting)
     return Fit(cofactor, dual, inner(dual, goal.weighting))
@@ -116,22 +132,28 @@ def fit_shares(search: Search, goal: Goal) -> Fit:
 
 @kernel
 def rank(search: Search, goal: Goal, dual: Mat) -> float:
-    """Score the branch, sort the free by falling score, and return the largest sum that a set can have."""
-    order, score, fixed = search.order, search.score, search.fixed
+    """Score the branch, and return the largest sum that a set can have.
+
+    The best of the free come to the front by falling score, up to the first that is left out.
+    """
+    order, score, fixed, wanted = search.order, search.score, search.fixed, search.wanted
     if goal.centred:
         for place in range(search.end):
-            # A centred criterion's K has one column.
-            score[place] = (
-                search.weight[order[place]] * dot(dual.first, off_centre(search, order[place])) ** 2
-            )
+            candidate = order[place]
+            seen_first = dot(dual.first, off_centre(search, candidate))  # its K has one column
+            score[place] = search.score_of[candidate] = search.weight[candidate] * seen_first * seen_first
     else:
         centre = direction(search, search.anchor)
         for place in range(search.end):
-            seen = project(dual, minus(direction(search, order[place]), centre))
-            score[place] = search.pair_weight[order[place]] * dot(seen, seen)
-    # Insertion sort, since the order changes little from one bound to the next.
+            candidate = order[place]
+            seen = project(dual, minus(direction(search, candidate), centre))
+            score[place] = search.score_of[candidate] = search.pair_weight[candidate] * dot(seen, seen)
     for place in range(fixed + 1, search.end):
-        candidate, value, hole = order[place], score[place], place
+        candidate, value, hole = order[place], score[place], min(place, wanted)
+        if place > wanted:
+            if value <= score[wanted]:
+                continue
+            order[place], score[place] = order[wanted], score[wanted]
         while hole > fixed and score[hole - 1] < value:
             order[hole], score[hole] = order[hole - 1], score[hole - 1]
             hole -= 1
@@ -146,13 +168,19 @@ def rank(search: Search, goal: Goal, dual: Mat) -> float:
 @kernel
 def fix_by_slack(search: Search, slack: float) -> bool:
     """Settle each satellite whose swap would cost more than the slack. True if any was settled."""
-    score, wanted = search.score, search.wanted
+    order, score, wanted = search.order, search.score, search.wanted
     free = search.end - search.fixed
     last_in, first_out = score[wanted - 1], score[wanted]
     while search.fixed < wanted and score[search.fixed] - first_out > slack:
         search.fixed += 1
-    while search.end > wanted and last_in - score[search.end - 1] > slack:
-        search.end -= 1
+    end = wanted
+    for place in range(wanted, search.end):
+        # Swapped whether it stays or not, which spares a branch that cannot be predicted.
+        candidate, value = order[place], score[place]
+        order[place], score[place] = order[end], score[end]
+        order[end], score[end] = candidate, value
+        end += not last_in - value > slack
+    search.end = end
     return search.end - search.fixed < free
 
 
@@ -160,17 +188,20 @@ def fix_by_slack(search: Search, slack: float) -> bool:
 def exchange(search: Search, goal: Goal, fit: Fit) -> bool:
     """Move share from the worst satellite that has some to the best that has room. False at the optimum."""
     share, row, order = search.share, goal.row, search.order
-    front, back = search.fixed, search.end - 1
-    while front < back and share[row, order[front]] >= 1:
+    front = search.fixed
+    while front < search.wanted and share[row, order[front]] >= 1:
         front += 1
-    while front < back and share[row, order[back]] <= 0:
-        back -= 1
-    if front >= back or search.score[front] <= search.score[back]:
+    taker = giver = order[front]
+    least = search.score[front]
+    for place in range(search.first_free_holder, search.holding):
+        holder = search.holders[place]
+        if search.score_of[holder] < least:
+            giver, least = holder, search.score_of[holder]
+    if front == search.wanted or giver == taker:
         return False
-    taker, giver = order[front], order[back]
     step = min(_best_step(search, goal, fit, taker, giver), 1 - share[row, taker], share[row, giver])
-    share[row, taker] += step
-    share[row, giver] -= step
+    _add_share(search, row, giver, -step)
+    _add_share(search, row, taker, step)
     return True
 
 

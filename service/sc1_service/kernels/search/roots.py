@@ -18,7 +18,8 @@ from sc1_service.kernels.algebra import (
     store_matrix,
 )
 from sc1_service.kernels.jit import kernel, vector_kernel
-from sc1_service.kernels.layout import NOBODY, Satellite, Satellites, Search
+from sc1_service.kernels.layout import NO_PROOF, NOBODY, ROUGH, TIGHT, Satellite, Satellites, Search
+from sc1_service.kernels.records import MOST_PARTNERS
 from sc1_service.kernels.search.branching import is_settled
 from sc1_service.kernels.search.incumbent import offer
 from sc1_service.kernels.search.moments import direction, is_higher
@@ -88,7 +89,7 @@ def screen(search: Search, satellites: Satellites) -> None:
         _weigh_pairs(search, reference)
         satellite = satellites[search.row[reference]]
         bound = 0.0
-        if satellite.has_dual:
+        if satellite.proof != NO_PROOF:
             bound = _quick_bound(search, reference, load_matrix(satellite.dual), satellite.threshold)
         if bound <= search.cutoff:
             # The proof that its whole group gives, with their mean score as the threshold.
@@ -96,7 +97,8 @@ def screen(search: Search, satellites: Satellites) -> None:
             mean = inner(dual, weighting) / search.group_size[search.group[reference]]
             fresh = _quick_bound(search, reference, dual, mean)
             if fresh > bound:
-                bound, satellite.has_dual = fresh, False
+                bound, satellite.proof, satellite.threshold = fresh, ROUGH, mean
+                store_matrix(satellite.dual, dual)
         search.root_bound[reference] = bound
 
 
@@ -133,10 +135,34 @@ def enter_root(search: Search, anchor: int) -> bool:
 
 
 @kernel
+def _keep_partners(search: Search, satellite: Satellite) -> None:
+    satellite.partners = search.holding - 1 if search.holding <= MOST_PARTNERS else 0
+    for place in range(satellite.partners):
+        holder = search.holders[place + 1]
+        satellite.partner_row[place] = search.row[holder]
+        satellite.partner_share[place] = search.share[OBJECTIVE, holder]
+
+
+@kernel
+def _recall_partners(search: Search, satellite: Satellite) -> None:
+    if satellite.partners == 0:
+        return
+    share_of_row = search.score_of  # free until the next ranking
+    for candidate in range(search.candidates):
+        share_of_row[search.row[candidate]] = 0.0
+    for place in range(satellite.partners):
+        share_of_row[satellite.partner_row[place]] = satellite.partner_share[place]
+    for candidate in range(search.candidates):
+        search.share[OBJECTIVE, candidate] = share_of_row[search.row[candidate]]
+
+
+@kernel
 def renew_proof(search: Search, satellite: Satellite) -> float:
     """Tighten the current root's bound without shrinking it, and keep the proof for later epochs."""
     goal = goal_of(search, OBJECTIVE)
     bound = 0.0
+    if satellite.proof == TIGHT:
+        _recall_partners(search, satellite)
     balance(search, goal)
     for _ in range(MOST_STEPS):
         fit = fit_shares(search, goal)
@@ -145,11 +171,12 @@ def renew_proof(search: Search, satellite: Satellite) -> float:
             bound = found
             store_matrix(satellite.dual, fit.dual)
             satellite.threshold = search.score[search.wanted - 1]
-            satellite.has_dual = math.isfinite(found)
+            satellite.proof = TIGHT if math.isfinite(found) else NO_PROOF
         if bound > search.cutoff * ROOM or is_settled(search):
             break
         if fit.value - bound < WORTHWHILE * abs(search.cutoff - bound) or not exchange(search, goal, fit):
             break
+    _keep_partners(search, satellite)
     if bound <= search.cutoff:
         offer(search, search.order, search.anchor)
     return bound
