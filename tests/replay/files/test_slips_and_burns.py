@@ -140,13 +140,37 @@ def test_no_burn_is_interpolated_across(step_s, at_steps, burn_mps, lasting_step
     assert "holds a burn" in " ".join(trajectory.origin.warnings)
 
 
+@pytest.mark.parametrize("velocities", [True, False])
+@pytest.mark.parametrize(("step_s", "burn_mps", "lasting_s"), [(120, 3, 180), (240, 1, 600)])
+def test_a_burn_that_is_sampled_densely_spoils_no_step_beside_it(step_s, burn_mps, lasting_s, velocities):
+    """As in the space station's files. No kick is large there."""
+    burn_s = 12.4 * step_s
+    orbit = flight(26 * step_s, burn_s, burn_mps, lasting_s)
+    times_s = np.unique(
+        [*range(0, 26 * step_s, step_s), *np.arange(burn_s, burn_s + lasting_s + 1, 4)]
+    ).round()
+    errors = errors_m(checked(sampled(orbit, times_s, velocities)), orbit, (times_s[1:] + times_s[:-1]) / 2)
+    assert len(errors) == len(times_s) - 1
+    assert max(errors) < (0.3 if velocities else 1)
+
+
+def test_two_sparse_states_are_joined_by_gravity(coasting):
+    assert max(errors_m(checked(sampled(coasting, [0, 300])), coasting, range(0, 301, 30))) < 0.01
+
+
+def test_coarse_velocities_do_not_spoil_good_positions(coasting):
+    samples = sampled(coasting, range(0, 3000, 60))
+    trajectory = checked(replace(samples, vel_ecef_mps=samples.vel_ecef_mps.round()))
+    assert max(errors_m(trajectory, coasting, range(30, 2940, 60))) < 0.01
+
+
 def test_two_velocities_at_one_time_are_a_burn_without_a_gap(save):
     orbit = flight(5000, 2400, 1.0)
     after = oem_segment(range(2400, 4801, 240), orbit=lambda t: orbit(t, True)).partition("META_STOP\n")[2]
     trajectory = load_trajectory(save(oem(oem_segment(range(0, 2401, 240), orbit=orbit), after)))
     errors = errors_m(trajectory, orbit, range(2000, 2800, 33))
     assert (len(errors), trajectory.origin.warnings) == (25, ())
-    assert max(errors) < 2
+    assert max(errors) < 0.3
 
 
 def test_a_flagged_manoeuvre_is_a_gap_however_small(save):
@@ -189,6 +213,18 @@ REAL = (
     "planning/gmat_leo.oem.gz",
     "planning/s1a_resorb.EOF.gz",
 )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["grace_ab_2010-07-27/grace_a.csv.gz", "planning/s1a_resorb.EOF.gz"])
+def test_real_orbits_are_recovered_from_every_fourth_minute(real_data, name):
+    whole = read_file(real_data / name)[0].segments[0].samples
+    errors = []
+    for start in range(0, 800, 20):
+        trajectory, withheld = checked(whole[start : start + 289 : 24]), whole[start + 12 : start + 289 : 24]
+        errors += map(math.dist, (trajectory.state_at(t)[0] for t in withheld.t_gps_s), withheld.pos_ecef_m)
+    assert np.median(errors) < 0.2
+    assert max(errors) < 3
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ J2_M2 = 1.08263e-3 * 6_378_137.0**2
 # One Runge-Kutta step of this length errs by millimetres.
 _LONGEST_STEP_S = 30.0
 _CLOSED_M = 0.001
+_MODEL_PROBES = 50
 
 
 def velocities_mps(t_gps_s: Floats, pos_ecef_m: Floats) -> Floats:
@@ -58,6 +59,20 @@ def joining_velocities_mps(from_m: Floats, to_m: Floats, in_s: Floats, j2_m2: fl
         # The correction itself errs by the angle that the frame turns in the step.
         rows = rows[np.abs(miss_m).max(axis=1) * np.minimum(in_s[rows] / 1000, 1) > _CLOSED_M]
     return leaving_mps, arriving_mps
+
+
+def oblateness_m2(pos_m: Floats, steps_s: Floats) -> float:
+    """J2, or none for an orbit that a simulator made with a point mass."""
+    if len(steps_s) < 2:
+        return J2_M2
+    rows = np.unique(np.linspace(0, len(steps_s) - 2, _MODEL_PROBES).astype(int))
+    both = np.concatenate([rows, rows + 1])
+
+    def usual_mps(j2_m2: float) -> float:
+        leaving, arriving = joining_velocities_mps(pos_m[both], pos_m[both + 1], steps_s[both], j2_m2)
+        return float(np.median(np.linalg.norm(leaving[len(rows) :] - arriving[: len(rows)], axis=1)))
+
+    return min((J2_M2, 0.0), key=usual_mps)
 
 
 def _turned(vectors: Floats, angles_rad: Floats) -> Floats:

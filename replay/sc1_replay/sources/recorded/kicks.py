@@ -11,7 +11,7 @@ import numpy as np
 
 from sc1_replay.common.frames import Floats
 from sc1_replay.files.contents import Samples
-from sc1_replay.sources.recorded.gravity import J2_M2, joining_velocities_mps
+from sc1_replay.sources.recorded.gravity import joining_velocities_mps, oblateness_m2
 
 # The higher harmonics of gravity, drag, Sun and Moon come to 0.0005 m/s² at most on GRACE and TerraSAR-X.
 _UNMODELLED_MPS2 = 7e-4
@@ -21,7 +21,6 @@ _TIMES_USUAL = 8.0
 _ENOUGH_KICKS = 8
 _FEW_KICKS_NOISE_M = 5.0
 _NEIGHBOURS = 8
-_MODEL_PROBES = 50
 _ALIGNED = 0.8
 _LONG_BURN_STEPS = 4
 # No scatter excuses more than this; nor does a burn that is stronger than a launcher's.
@@ -51,7 +50,7 @@ class _Path:
         pos_m, steps_s = samples.pos_ecef_m, np.diff(samples.t_gps_s)
         self._steps_s, self._last = steps_s, len(steps_s)
         self._leaving_mps, self._arriving_mps = joining_velocities_mps(
-            pos_m[:-1], pos_m[1:], steps_s, _oblateness_m2(pos_m, steps_s)
+            pos_m[:-1], pos_m[1:], steps_s, oblateness_m2(pos_m, steps_s)
         )
         self._kicks_mps = np.pad(self._leaving_mps[1:] - self._arriving_mps[:-1], ((1, 1), (0, 0)))
         self._sizes_mps = _length(self._kicks_mps)
@@ -159,18 +158,6 @@ class _Path:
         if len(steps) > _LONG_BURN_STEPS and (changes_mps <= self._limits_mps[rows][1:-1]).all():
             return [steps[0], steps[-1]]
         return steps
-
-
-def _oblateness_m2(pos_m: Floats, steps_s: Floats) -> float:
-    """J2, or none for an orbit that a simulator made with a point mass."""
-    rows = np.unique(np.linspace(0, len(steps_s) - 2, _MODEL_PROBES).astype(int))
-    both = np.concatenate([rows, rows + 1])
-
-    def usual_mps(j2_m2: float) -> float:
-        leaving, arriving = joining_velocities_mps(pos_m[both], pos_m[both + 1], steps_s[both], j2_m2)
-        return float(np.median(_length(leaving[len(rows) :] - arriving[: len(rows)])))
-
-    return min((J2_M2, 0.0), key=usual_mps)
 
 
 def _length(vectors: Floats) -> Floats:

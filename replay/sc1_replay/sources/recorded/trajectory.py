@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sc1_replay.files.formats import SP3
 from sc1_replay.files.origin import Origin
 from sc1_replay.sources import Span
 from sc1_replay.sources.outlook import Outlook
+from sc1_replay.sources.recorded.coasting import FreePaths
 from sc1_replay.sources.recorded.gravity import velocities_mps
 from sc1_replay.sources.recorded.plausibility import velocity_fault
 from sc1_replay.sources.recorded.polynomial import POINTS, Polynomial, interval_at, remainder_m, window
@@ -41,17 +43,29 @@ class Arc:
         interval = interval_at(self.samples.t_gps_s, t_gps_s)
         fitted = self._fitted
         if fitted is None or fitted[0] != interval:
-            fitted = self._fitted = (interval, *self._fit(interval))
+            fitted = self._fitted = (interval, *self._checked_fit(interval))
         _, position, motion = fitted
         is_derived = self.samples.vel_ecef_mps is None or motion is position
         return position.value(t_gps_s), motion.derivative(t_gps_s) if is_derived else motion.value(t_gps_s)
+
+    @cached_property
+    def _free_paths(self) -> FreePaths:
+        return FreePaths(self.samples)
+
+    def _checked_fit(self, interval: int) -> tuple[Polynomial, Polynomial]:
+        position, motion = self._fit(interval)
+        if self._is_dense(interval) or not (path := self._free_paths.better_than(position, interval)):
+            return position, motion
+        return path, path
+
+    def _is_dense(self, interval: int) -> bool:
+        return bool(np.ptp(self.samples.t_gps_s[interval : interval + 2]) <= _DENSE_STEP_S)
 
     def _fit(self, interval: int) -> tuple[Polynomial, Polynomial]:
         """One polynomial for the position, and one that is the velocity or has it as its slope."""
         t_gps_s, pos_m, vel_mps = self.samples.t_gps_s, self.samples.pos_ecef_m, self.samples.vel_ecef_mps
         # Dense samples need fewer points, and more would only magnify their rounding near the ends.
-        is_dense = np.ptp(t_gps_s[interval : interval + 2]) <= _DENSE_STEP_S
-        points = _DENSE_POINTS if is_dense else POINTS
+        points = _DENSE_POINTS if self._is_dense(interval) else POINTS
         rows = window(t_gps_s, interval, points=points)
         if vel_mps is not None and len(rows) < points - 2:
             rows = window(t_gps_s, interval, points=4)
