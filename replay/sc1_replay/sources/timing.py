@@ -10,6 +10,7 @@ from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import format_time
 from sc1_replay.sources.inputs import Inputs
 from sc1_replay.sources.outlook import common_span, outlook_of, usable_span
+from sc1_replay.sources.planned.history import USED_DAYS
 from sc1_replay.sources.protocols import Source, Span
 from sc1_replay.sources.simulated import PAPER_START_GPS_S
 
@@ -48,6 +49,7 @@ class Coverage:
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._spans = {option: span for option, source in sources.items() if (span := usable_span(source))}
         outlooks = [outlook for source in sources.values() if (outlook := outlook_of(source))]
+        self._predicting = {option for option, source in sources.items() if outlook_of(source)}
         # Predictions reach for months, which is no default for a run.
         self._default_run = (
             outlooks[-1].default_run if outlooks and len(outlooks) == len(self._spans) else None
@@ -87,7 +89,11 @@ class Coverage:
         )
 
     def __str__(self) -> str:
-        return "; ".join(f"{option}: {_describe(span)}" for option, span in self._spans.items())
+        limit = f", as almanacs and element sets serve for {USED_DAYS} days either side of their epoch"
+        return "; ".join(
+            f"{option}: {_describe(span)}{limit * (option in self._predicting)}"
+            for option, span in self._spans.items()
+        )
 
 
 def _describe(span: Span) -> str:

@@ -1,3 +1,4 @@
+import math
 from datetime import UTC, datetime, timedelta, timezone
 
 import pyrtklib as rtk
@@ -67,3 +68,16 @@ def test_bad_times_say_how_to_write_one(text):
 @given(st.integers(0, 4 * 10**12))
 def test_formatting_round_trips(milliseconds):
     assert parse_time(format_time(milliseconds / 1e3)) == pytest.approx(milliseconds / 1e3, abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize("month", [1, 4, 10])
+def test_relativistic_scales_follow_their_definitions(month):
+    tt_s, tdb_s, tcg_s, tcb_s = (
+        from_calendar(2023, month, 1, scale=one) for one in ("TT", "TDB", "TCG", "TCB")
+    )
+    days, since_1977_s = (tt_s - from_calendar(2000, 1, 1, 12)) / 86_400, tt_s + 95_040_051
+    assert tt_s - tdb_s == pytest.approx(
+        0.001657 * math.sin(math.radians(357.53 + 0.9856003 * days)), abs=5e-5
+    )
+    assert tt_s - tcg_s == pytest.approx(6.969290134e-10 * since_1977_s, abs=1e-6)
+    assert tdb_s - tcb_s == pytest.approx(1.550519768e-8 * since_1977_s + 6.55e-5, abs=1e-5)

@@ -22,6 +22,9 @@ _OTHERS = r"\b(DEB|R/B|AKM|PKM|ETALON|GIOVE|IRNSS|NVS)\b"
 # Revolutions a day and inclination in degrees, for objects whose name does not tell.
 _ORBITS = {"G": (2.0056, 55), "R": (2.1310, 65), "E": (1.7047, 56), "C": (1.8623, 55)}
 _MOTION_TOLERANCE, _INCLINATION_TOLERANCE_DEG, _MOST_ECCENTRICITY = 0.002, 5, 0.05
+_GEOSYNCHRONOUS = 1.0027
+# Graveyard orbits lie some hundred kilometres off, which changes the period by more than this.
+_RETIRED_SHARE = 0.005
 # Catalogues name a QZSS satellite by the PRN of its ranging signal, or by that of L1S.
 _QZSS_PRNS = (range(193, 203), range(183, 193))
 _NUMBERS = range(1, 100)
@@ -43,12 +46,23 @@ def system_of(elements: ElementSet) -> str | None:
     model = elements.model
     for system, (revolutions, inclination_deg) in _ORBITS.items():
         if (
-            abs(model.no_kozai * 1440 / math.tau - revolutions) < _MOTION_TOLERANCE
+            abs(_revolutions(elements) - revolutions) < _MOTION_TOLERANCE
             and abs(math.degrees(model.inclo) - inclination_deg) < _INCLINATION_TOLERANCE_DEG
             and model.ecco < _MOST_ECCENTRICITY
         ):
             return system
-    return None
+    is_near_gps = abs(_revolutions(elements) - _ORBITS["G"][0]) < _RETIRED_SHARE * _ORBITS["G"][0]
+    return "G" if is_near_gps and _own_number(name, "G") else None
+
+
+def is_retired(elements: ElementSet, system: str) -> bool:
+    """Whether it has left, or never reached, the orbits in which its system works."""
+    working = (_GEOSYNCHRONOUS,) * (system in "CJ") + _ORBITS.get(system, ())[:1]
+    return all(abs(_revolutions(elements) / one - 1) > _RETIRED_SHARE for one in working)
+
+
+def _revolutions(elements: ElementSet) -> float:
+    return float(elements.model.no_kozai * 1440 / math.tau)
 
 
 def _own_number(name: str, system: str) -> int | None:

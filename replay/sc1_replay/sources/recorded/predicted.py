@@ -21,7 +21,7 @@ from sc1_replay.sources import Sky, Span
 from sc1_replay.sources.outlook import Outlook, cautions, usable_span, whole_span
 from sc1_replay.sources.planned.history import SKY_TRUSTED_DAYS, USED_DAYS, History, run_from, too_old
 from sc1_replay.sources.planned.mean_orbit import by_object, label, states_ecef
-from sc1_replay.sources.planned.numbering import numbered, system_of
+from sc1_replay.sources.planned.numbering import is_retired, numbered, system_of
 from sc1_replay.sources.recorded.sky import OTHER_TIME, UNHEALTHY
 
 _GPS_GM_M3PS2 = 3.986005e14
@@ -159,6 +159,11 @@ class ElementSky(_PredictedSky):
                 f"satellites without a PRN in their name ({len(self.invented)} of {len(satellites)}) are "
                 f"numbered in order, like {sv} for {excerpt(name)}; these are not the numbers that "
                 "receivers use, and retired satellites may be among them"
+            )
+        if retired := [sv for sv, history in histories.items() if is_retired(history.items[-1], sv[0])]:
+            causes.append(
+                f"satellites outside their system's working orbits ({len(retired)}) are probably retired, "
+                f"but are used; remove them from the file, or run with --outage {','.join(retired)}"
             )
         if len(satellites) < len(known):
             causes.append(f"{len(known) - len(satellites)} satellites are left out, for want of numbers")
