@@ -162,7 +162,7 @@ def _from_row(sheet: Sheet, row: Row, faults: _Faults) -> Result | None:
     # With a cell too many or too few, the others may stand under the wrong columns.
     if row.spare_cells and (bad or "deadline_met" not in row.cells):
         return None
-    if "status" in bad and not kept.get("t_gps_s"):
+    if "status" in bad and not (kept.get("t_gps_s") and kept.get("satellites")):
         return None  # a remark or a sum below the table
     for name, cell in bad.items():
         faults.value(row.number, name, cell)

@@ -83,6 +83,15 @@ def test_files_that_were_cut_short_stand_side_by_side(rows, write, report):
     assert "Ratio to run 1" in page.chart_text("The physical height error of all")
 
 
+def test_a_spreadsheets_row_of_sums_is_no_answer(rows, write):
+    path = write("run.csv", rows[:2])
+    header = path.read_text().splitlines()[0].split(",")
+    sums = {"time_gps": "Total", "t_gps_s": "1703289660.0", "sigma_h_m": "8.5", "latency_us": "300.0"}
+    path.write_text(path.read_text() + ",".join(sums.get(column, "") for column in header) + "\n")
+    (run,) = load_runs([path], (), None)
+    assert (run.facts["Answers"], "line 4, is not a result" in run.file_warnings[0]) == ("2: 2 ok", True)
+
+
 def test_names_and_tags_stay_text(rows, write, report):
     hostile = dict.fromkeys(("tag", "stream", "detail", "criterion"), f"</td><script>{MARKUP}\x1b\x00")
     path = write(f"{MARKUP}.jsonl", rows, warnings=(MARKUP,), visible=("<script>",), **hostile)
@@ -173,7 +182,7 @@ def mixed_answers(scenario, receiver=PRESETS["mixed"].receiver, explain=False):
     return [to_result(answer) for answer in answers]
 
 
-@pytest.mark.parametrize("name", ["run.jsonl", "run.csv"])
+@pytest.mark.parametrize("name", [pytest.param("run.jsonl", marks=pytest.mark.slow), "run.csv"])
 def test_explained_results_need_no_other_flag(scenario, write, report, name):
     rows = mixed_answers(scenario, explain=True)
     page, _ = report(write(name, rows), "--at", "2007-01-01T00:05:00")
@@ -186,6 +195,7 @@ def test_explained_results_need_no_other_flag(scenario, write, report, name):
     assert f"{cost:.2f} times" in page.row("Cost of the count")[0]
 
 
+@pytest.mark.slow
 def test_runs_that_suppose_different_receivers_are_marked(scenario, write, report):
     runs = (mixed_answers(scenario, PRESETS[name].receiver, explain=True)[:2] for name in ("ideal", "mixed"))
     page, _ = report(*(write(f"{number}.jsonl", rows) for number, rows in enumerate(runs)))
