@@ -100,6 +100,7 @@ def test_a_cluster_gives_the_same_rows(swept, local_cluster):
     assert Path("sweep.csv").read_bytes() == swept.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_cluster_whose_only_worker_is_replaced_loses_no_case(local_cluster):
     flags = ("--look", "20:60:0.1", "--scheduler", local_cluster.scheduler_address)
     with replay_process(*LONG, *flags) as process:
@@ -181,6 +182,7 @@ def test_a_worker_that_dies_costs_one_case_which_is_retried():
     assert (again.code, f"already has {len(rows) - 1} of them" in again.err) == (0, True)
 
 
+@pytest.mark.slow
 def test_receivers_are_an_axis_and_explicit_flags_win():
     flags = ("--receiver", "ideal,matched,mixed", "--noise-decay", 9, "--criterion", "full", "--count", 8)
     assert replay(*SWEEP, *flags, "--jobs", 1, "--plot", "sweep.svg").code == 0
