@@ -15,7 +15,7 @@ from sc1_service.heartbeat import Heartbeat
 from sc1_service.selector import Selector
 from sc1_service.sentences import OWN_FAULT
 from sc1_service.tally import Tally
-from sc1_service.transport import WAIT_MS, Message, Transport
+from sc1_service.transport import HEAD_BYTES, WAIT_MS, Message, Transport
 
 log = logging.getLogger("sc1_service")
 
@@ -24,7 +24,7 @@ COMPLAINT_EVERY_NS = 60_000_000_000
 # Looking for other peers costs a node that has slept 10 µs, so quick answers share one look.
 LOOK_AFTER_US = 1000
 _GARBAGE_LIMIT = 1000
-_HEAD_BYTES = 4096
+_NO_MEMORY = "The node has no memory left for this message: send smaller ones, or raise its limit."
 
 
 class Node:
@@ -76,8 +76,10 @@ class Node:
             else:
                 detail = _why_unfit(message, stream)
                 answer = self._selector.refuse(self._to_echo(payload), stream, detail, started_ns)
+        except MemoryError:
+            answer = self._selector.refuse(bytes(payload[:HEAD_BYTES]), stream, _NO_MEMORY, started_ns)
         except Exception:
-            # A fault of ours, or a lack of memory, must not end the other streams.
+            # A fault of ours must not end the other streams.
             if self._may_complain(started_ns):
                 log.exception("An epoch of stream %s met a fault in the node:", stream)
             readable = payload if isinstance(payload, bytes) else b""
@@ -91,7 +93,7 @@ class Node:
     def _to_echo(self, payload: bytes | memoryview) -> bytes:
         """In a flood, only the head of an oversized message is searched for its seq, so no queue can grow."""
         is_flood = isinstance(payload, memoryview) and self._transport.is_waiting()
-        return bytes(payload[:_HEAD_BYTES] if is_flood else payload)
+        return bytes(payload[:HEAD_BYTES] if is_flood else payload)
 
     def _may_complain(self, now_ns: int) -> bool:
         if is_due := now_ns >= self._complaint_due_ns:
@@ -138,7 +140,7 @@ def _why_unfit(message: Message, stream: str | None) -> str:
         return f"The topic {excerpt(topic)} is malformed: write epoch/NAME/, where NAME is {NAME_RULE}."
     if frames != 2:
         return f"The message has {frames} frame(s): send two, the topic and then the MessagePack map."
-    return _why_unreadable(payload)
+    return _why_unreadable(payload) or _NO_MEMORY
 
 
 def _why_unreadable(payload: bytes | memoryview) -> str:

@@ -19,9 +19,11 @@ from sc1_service.publisher import Publisher, has_input
 WAIT_MS = 20
 # ZeroMQ bounds a peer's queue by messages, not bytes. This many of the largest frames are 100 MB.
 SHORT_QUEUE = 12
+# So much of a frame is enough to tell its sender what is wrong.
+HEAD_BYTES = 4096
 _SOURCE = int(zmq.SRCFD)
 
-# A topic, its payload, and how many frames there were. A payload over the limit is a view, not a copy.
+# A topic, its payload, and how many frames there were. A payload that is too large to copy is a view.
 Message = tuple[bytes, bytes | memoryview, int]
 
 
@@ -96,8 +98,12 @@ class Transport:
             last = self._in.recv(0, False)
             frames += 1
             if frames == 2:
-                payload = last.bytes if len(last) <= MAX_MESSAGE_BYTES else last.buffer
-        return first, (first.bytes, payload, frames)
+                try:
+                    payload = last.bytes if len(last) <= MAX_MESSAGE_BYTES else last.buffer
+                except MemoryError:
+                    payload = last.buffer
+        topic = first.bytes if len(first) <= HEAD_BYTES else bytes(first.buffer[:HEAD_BYTES])
+        return first, (topic, payload, frames)
 
     def is_waiting(self) -> bool:
         return has_input(self._in) or bool(self._taken)

@@ -13,7 +13,7 @@ import zmq
 from sc1_replay.studies.bench.machine import resident_mb
 from sc1_service import Selector
 from sc1_service.child import FREE_PORT, ChildNode
-from sc1_service.transport import Endpoints, Transport
+from sc1_service.transport import HEAD_BYTES, Endpoints, Transport
 from support.nodes import ANYWHERE, Stalled, serving
 from support.replaying import free_addresses, wait_until
 from support.skies import NAMES, epoch, record, sky
@@ -108,6 +108,28 @@ def test_a_node_under_a_memory_cap_outlives_a_flood_of_the_largest_frames():
         answers = [peer.answer() for _ in range(100)]
         assert {(a["seq"], "over the limit" in a["detail"]) for a in answers} == {(7, True)}
         assert peer.ask(epoch(seq=8))["status"] == "ok"
+
+
+def test_a_huge_topic_is_not_copied():
+    with Transport(ANYWHERE) as transport, Peer(transport.epochs_address, transport.publish_address) as peer:
+        while not peer.out.poll(0):
+            transport.receive(True)
+        peer.send(epoch(), "x" * 8_000_000)
+        wait_until(transport.is_waiting)
+        assert transport.receive(False) == (b"epoch/".ljust(HEAD_BYTES, b"x"), pack(epoch()), 2)
+
+
+def test_an_epoch_that_finds_no_memory_is_refused_and_the_node_goes_on():
+    class Short(Selector):
+        def refuse(self, payload, *rest):
+            if len(payload) > 100_000:
+                raise MemoryError
+            return super().refuse(payload, *rest)
+
+    with serving(Transport(ANYWHERE), Short()) as addresses, Peer(*addresses).open() as peer:
+        answer = peer.ask(epoch(seq=7, oops=bytes(200_000)))
+        assert (answer["status"], answer["seq"], "no memory" in answer["detail"]) == ("rejected", 7, True)
+        assert peer.ask(epoch(sky(6)))["status"] == "ok"
 
 
 def test_a_sender_that_leaves_at_once_loses_nothing_to_the_short_queue(tmp_path):
