@@ -9,6 +9,7 @@ from typing import Any
 from sc1_replay.common.timescales import GPS_MINUS_BDT_S, WEEK_S
 from sc1_replay.files import health
 from sc1_replay.files.receivers import motion, records
+from sc1_replay.files.receivers.decompressor import Decompressor
 from sc1_replay.files.receivers.dialect import Dialect, Reader, bands, known, signal
 from sc1_replay.files.receivers.edie import Edie
 from sc1_replay.files.receivers.events import Clock, Event, Fix, NoFix, Phases, Undated
@@ -105,6 +106,10 @@ class Novatel(Dialect):
     def _edie(self) -> Edie:
         return Edie()
 
+    @cached_property
+    def _decompressor(self) -> Decompressor:
+        return Decompressor()
+
     def _parsed(
         self, size: int, read: Callable[[Any, Moment | None], Iterable[Event]], frame: bytes
     ) -> Iterable[Event]:
@@ -118,7 +123,7 @@ class Novatel(Dialect):
             ) from None
 
     def _packed_range(self, frame: bytes) -> Iterable[Event]:
-        return _range(self._edie.to_range(frame))
+        return _range(self._decompressor.to_range(frame))
 
     def _subframes(self, system: str, log: Any, _: Moment | None) -> Iterable[Event]:
         sv, parts = _satellite(system, log.satellite_id), (log.subframe1, log.subframe2, log.subframe3)

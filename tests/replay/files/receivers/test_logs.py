@@ -11,6 +11,7 @@ from sc1_messages.errors import MissingExtra
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.timescales import from_calendar
 from sc1_replay.files.dating import DateHint
+from sc1_replay.files.receivers.checksums import novatel_crc
 from sc1_replay.sources.recorded import load_sky, load_tracking, load_trajectory
 from sc1_replay.sources.simulated import SimulatedSky
 from sc1_service.orbits import positions_ecef_m
@@ -87,6 +88,26 @@ def test_a_velocity_that_lags_is_brought_up_to_its_position(read_log):
 )
 def test_phase_that_is_invalid_or_half_a_cycle_in_doubt_does_not_count(read_log, message):
     assert read_log(message)["Observations"].tracked == {START_GPS_S: {"G05", "R07"}}
+
+
+def rangecmp2(t_gps_s, *satellites):
+    """Each is a system, a number, and for one signal its type and whether its phase is locked."""
+    blocks = b"".join(
+        (number << 8 | system << 20 | 1 << 76).to_bytes(10, "little")
+        + (kind | is_locked << 5 | 0b11 << 6).to_bytes(12, "little")
+        for system, number, kind, is_locked in satellites
+    )
+    return streams.novatel("RANGECMP2", t_gps_s, [len(blocks), blocks.hex()])
+
+
+@pytest.mark.slow
+def test_a_compressed_log_that_crashes_edie_costs_only_itself(read_log):
+    good = [rangecmp2(START_GPS_S + second, (0, 5, 1, 1), (0, 6, 1, 0), (5, 11, 1, 1)) for second in (0, 2)]
+    bad = bytearray(good[0][:-4])
+    bad[28:32] = (2**31).to_bytes(4, "little")  # its count of bytes
+    found = read_log(good[0], bad, novatel_crc(bad).to_bytes(4, "little"), good[1])["Observations"]
+    assert found.tracked == {START_GPS_S + second: {"G05", "E11"} for second in (0, 2)}
+    assert "EDIE cannot expand it" in found.origin.warnings[0]
 
 
 def test_rtcms_systems_join_into_one_epoch_though_each_has_its_own_time(read_log):
