@@ -30,7 +30,10 @@ def novatel_crc(data: bytes) -> int:
 
 
 def _has_even_parities(bits: int, masks: tuple[int, ...]) -> bool:
-    return not any((bits & mask).bit_count() & 1 for mask in masks)
+    for mask in masks:  # noqa: SIM110  a generator takes twice as long
+        if (bits & mask).bit_count() & 1:
+            return False
+    return True
 
 
 @cache

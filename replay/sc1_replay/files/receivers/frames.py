@@ -15,7 +15,7 @@ RTCM, SBF, UBX, NOVATEL, NMEA = "RTCM 3", "SBF", "UBX", "NovAtel", "NMEA"
 
 # Above each format's longest message of measurements.
 _MAX_BINARY_BYTES = 20_000
-_HEAD_BYTES = 1 << 18
+_HEAD_BYTES, _GLANCE_BYTES = 1 << 18, 512
 _SYNC = re.compile(rb"\xd3[\0-\3]|\xb5b|\$[@A-Z]|\xaaD[\x12\x13]|#[A-Z]|%[A-Z]")
 _CUT_SYNC = re.compile(rb"(?:[\xd3\xb5$\xaa#%]|\xaaD)\Z")
 _NMEA = re.compile(rb"\$([ -#%-)+-~]{0,400})(?:\*([0-9A-Fa-f]{0,2}))?")
@@ -116,11 +116,15 @@ def is_log(stream: IO[bytes]) -> bool:
     head = stream.read(_HEAD_BYTES)
     if head.isascii() and not _SOUND_TEXT.search(head):
         return False
-    frames = Framer().feed(head, is_last=True)
+    framer, sentence_bytes = Framer(), 0
+    for start in range(0, len(head), _GLANCE_BYTES):
+        end = start + _GLANCE_BYTES
+        for frame in framer.feed(head[start:end], is_last=end >= len(head)):
+            if frame.protocol != NMEA:
+                return True
+            sentence_bytes += len(frame.data)
     # A sentence or two may be quoted in a file of another kind.
-    return any(frame.protocol != NMEA for frame in frames) or (
-        2 * sum(len(frame.data) for frame in frames) > len(head) > 0
-    )
+    return 2 * sentence_bytes > len(head)
 
 
 def _rtcm(data: bytes, at: int) -> int:

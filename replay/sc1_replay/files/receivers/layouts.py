@@ -3,7 +3,7 @@
 Those libraries' own parsers take a millisecond for a fix, and ten for an epoch's measurements.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import takewhile
 from struct import Struct
 from typing import Any
@@ -33,29 +33,32 @@ class Layout:
 
 
 class DataFields:
-    """The fields of an RTCM message up to its first repeated group, scaled as the standard gives them."""
+    """Some fields of an RTCM message, by their numbers, scaled as the standard gives them."""
 
     def __init__(
-        self, definition: Mapping[str, Any], kinds: Mapping[str, tuple[str, int, float, str]]
+        self,
+        definition: Mapping[str, Any],
+        kinds: Mapping[str, tuple[str, int, float, str]],
+        numbers: Iterable[int],
     ) -> None:
-        self._places: dict[int, tuple[int, int, str, float]] = {}
+        places = {}
         self._bits = 0
         for name in takewhile(kinds.__contains__, definition):
             kind, bits, scale, _ = kinds[name]
             self._bits += bits
-            self._places[int(name[2:5])] = self._bits, bits, kind, scale or 1
+            sign = 1 << bits - 1 if kind in ("INT", "SNT") else 0
+            places[int(name[2:5])] = self._bits, (1 << bits) - 1, sign, kind == "INT", scale or 1
+        self._places = [places[number] for number in numbers]
 
-    def of(self, payload: bytes) -> Callable[..., list[Any]]:
-        """Gives fields by their numbers. Raises ValueError."""
+    def read(self, payload: bytes) -> list[Any]:
+        """Raises ValueError."""
         size, message = 8 * len(payload), int.from_bytes(payload)
         if size < self._bits:
             raise ValueError(f"message {message >> size - 12} is too short")
-
-        def field(number: int) -> float:
-            end, bits, kind, scale = self._places[number]
-            value, sign = message >> size - end & (1 << bits) - 1, 1 << bits - 1
-            if value & sign and kind in ("INT", "SNT"):  # two's complement, or sign and size
-                value = value - 2 * sign if kind == "INT" else sign - value
-            return value * scale
-
-        return lambda *numbers: [field(number) for number in numbers]
+        values = []
+        for end, mask, sign, is_complement, scale in self._places:
+            value = message >> size - end & mask
+            if value & sign:  # two's complement, or sign and size
+                value = value - 2 * sign if is_complement else sign - value
+            values.append(value * scale)
+        return values

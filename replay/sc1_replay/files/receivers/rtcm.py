@@ -1,6 +1,6 @@
 """RTCM 10403.3: ephemerides, observations, and the station's place and time."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -86,20 +86,21 @@ class Rtcm(Dialect):
 
 
 @cache
-def _definition(kind: int) -> DataFields:
-    return DataFields(RTCM_PAYLOADS_GET[str(kind)], RTCM_DATA_FIELDS)
+def _definition(kind: int, numbers: tuple[int, ...]) -> DataFields:
+    return DataFields(RTCM_PAYLOADS_GET[str(kind)], RTCM_DATA_FIELDS, numbers)
 
 
-def _fields(payload: bytes) -> Callable[..., list[Any]]:
-    return _definition(int.from_bytes(payload[:2]) >> 4).of(payload)
+def _fields(payload: bytes, *numbers: int) -> list[Any]:
+    return _definition(int.from_bytes(payload[:2]) >> 4, numbers).read(payload)
 
 
 @lru_cache(_REMEMBERED)
 def _kepler(payload: bytes) -> tuple[Event, ...]:
     """Sections 3.5.7, 3.5.17 to 3.5.19."""
-    fields, kind = _fields(payload), int.from_bytes(payload[:2]) >> 4
+    kind = int.from_bytes(payload[:2]) >> 4
     system, identity, elements, flag_numbers = _KEPLER[kind]
-    (number, week, toe_s), flags = fields(*identity), fields(*flag_numbers)
+    number, week, toe_s, *values = _fields(payload, *identity, *elements, *flag_numbers)
+    flags = values[len(elements) :]
     # In 1019, the numbers from 40 on are SBAS's.
     if not (sv := records.satellite(system, number)) or (system == "G" and number >= 40):
         return ()
@@ -112,29 +113,30 @@ def _kepler(payload: bytes) -> tuple[Event, ...]:
     else:
         message, rules = "LNAV", records.lnav_rules(sv, *flags)
     toe = of_week(toe_s, system, week)
-    return (records.kepler(sv, message, toe, records.in_radians(fields(*elements)), *rules),)
+    return (records.kepler(sv, message, toe, records.in_radians(values[: len(elements)]), *rules),)
 
 
 @lru_cache(_REMEMBERED)
 def _glonass(payload: bytes) -> tuple[Event, ...]:
     """Section 3.5.8. The state is in kilometres."""
-    fields = _fields(payload)
-    slot, tb, day, bn, is_modernised, ln, cn, has_cn = fields(38, 110, 129, 108, 130, 123, 104, 105)
+    slot, tb, day, bn, is_modernised, ln, cn, has_cn, *state_km = _fields(
+        payload, 38, 110, 129, 108, 130, 123, 104, 105, *_GLONASS_STATE
+    )
     if not (sv := records.satellite("R", slot)):
         return ()
     unfit = health.glonass(bn, ln and is_modernised, cn or not has_cn)
-    return (records.glonass(sv, of_moscow_day(900 * tb, day), fields(*_GLONASS_STATE), 1e3, unfit),)
+    return (records.glonass(sv, of_moscow_day(900 * tb, day), state_km, 1e3, unfit),)
 
 
 @lru_cache(4)
 def _station(payload: bytes) -> tuple[Event, ...]:
-    x, y, z = _fields(payload)(25, 26, 27)
+    x, y, z = _fields(payload, 25, 26, 27)
     return (Station((x, y, z)),) if x or y or z else ()
 
 
 def _clock(payload: bytes) -> tuple[Event, ...]:
     """Message 1013. It is in UTC, which is near enough to date the others."""
-    mjd, second_of_day = _fields(payload)(51, 52)
+    mjd, second_of_day = _fields(payload, 51, 52)
     return (
         (Clock(Moment(float((mjd - _GPS_EPOCH_MJD) * DAY_S + second_of_day))),)
         if mjd > _GPS_EPOCH_MJD
