@@ -45,7 +45,7 @@ class LiveSky:
         self._now_gps_s: float | None = None
         self._has_epochs = False
         self._slips: dict[str, int] = {}
-        self._slip_weeks = 0
+        self._slip_weeks = self._told_slip_weeks = 0
         self._parts: tuple[tuple[Ephemeris, ...], ...] = ((), ())
         self._records: tuple[Ephemeris, ...] = ()
 
@@ -73,7 +73,7 @@ class LiveSky:
                 self._move_to(t_gps_s)
 
     def work(self) -> bool:
-        """Check one waiting record, if there is one."""
+        """Check the waiting records of one system, if there are any."""
         with self._lock:
             return self._work()
 
@@ -83,6 +83,8 @@ class LiveSky:
             self._has_epochs = True
             while self._is_overdue and self._work():
                 pass
+            if self._slip_weeks != self._told_slip_weeks:
+                self._tell_of_slip(t_gps_s)
             # A new issue of a known orbit may wait for one epoch.
             self._is_overdue = bool(self._waiting)
             parts = self.files.records_at(t_gps_s) if self.files else (), self._held.records_at(t_gps_s)
@@ -97,34 +99,42 @@ class LiveSky:
         if self._now_gps_s is None or not self._waiting:
             self._is_overdue &= bool(self._waiting)
             return False
-        ephemeris, is_rtcm = self._waiting.pop(next(iter(self._waiting)))
-        if is_rtcm and self._finds_other_week(ephemeris, self._now_gps_s):
+        system, now_gps_s = next(iter(self._waiting))[0][0], self._now_gps_s
+        batch = {key: heard for key, heard in self._waiting.items() if key[0][0] == system}
+        if self._finds_other_week([one.ephemeris for one in batch.values() if one.is_rtcm], now_gps_s):
             self._start_afresh()
             return True
-        slip_s = self._slip_weeks * WEEK_S * is_rtcm
-        toe_gps_s = ephemeris.time.near(self._now_gps_s - slip_s) + slip_s
-        for sentence in self._held.add(ephemeris.dated(toe_gps_s, None)):
+        broadcasts = []
+        for key, (ephemeris, is_rtcm) in batch.items():
+            del self._waiting[key]
+            slip_s = self._slip_weeks * WEEK_S * is_rtcm
+            broadcasts.append(ephemeris.dated(ephemeris.time.near(now_gps_s - slip_s) + slip_s, None))
+        for sentence in self._held.add_all(broadcasts):
             self._notify(f"Warning: {sentence}")
         return True
 
-    def _finds_other_week(self, ephemeris: Undated, now_gps_s: float) -> bool:
+    def _finds_other_week(self, ephemerides: list[Undated], now_gps_s: float) -> bool:
         """RTCM is put in the epoch's week. Its week numbers then tell the few old records from the rest."""
-        toe = ephemeris.time
-        if toe.cycle_s != WEEK_S:
+        for toe, broadcast in ephemerides:
+            if toe.cycle_s == WEEK_S:
+                slip_s = toe._replace(cycle=None).near(now_gps_s) - toe.near(now_gps_s)
+                self._slips[broadcast.record.sv] = round(slip_s / WEEK_S)
+        if not self._slips:
             return False
-        slip_weeks = round((toe._replace(cycle=None).near(now_gps_s) - toe.near(now_gps_s)) / WEEK_S)
-        self._slips[ephemeris.broadcast.record.sv] = slip_weeks
         slip_weeks, count = Counter(self._slips.values()).most_common(1)[0]
         if slip_weeks == self._slip_weeks or count < FEWEST_SATELLITES or 2 * count <= len(self._slips):
             return False
         self._slip_weeks = slip_weeks
-        if slip_weeks and self._has_epochs:
+        return True
+
+    def _tell_of_slip(self, t_gps_s: float) -> None:
+        self._told_slip_weeks = self._slip_weeks
+        if self._slip_weeks:
             self._notify(
-                f"Warning: The RTCM ephemerides are put in the week of the epoch, {_date(now_gps_s)}, "
-                f"but their week numbers say {_date(now_gps_s - slip_weeks * WEEK_S)}. "
+                f"Warning: The RTCM ephemerides are put in the week of the epoch, {_date(t_gps_s)}, "
+                f"but their week numbers say {_date(t_gps_s - self._slip_weeks * WEEK_S)}. "
                 "If that is true, the sky is wrong."
             )
-        return True
 
     def _move_to(self, t_gps_s: float) -> None:
         before_gps_s, self._now_gps_s = self._now_gps_s, t_gps_s

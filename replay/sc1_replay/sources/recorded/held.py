@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 from msgspec.structs import replace
 
@@ -31,22 +32,37 @@ class HeldRecords(Timelines):
 
     def add(self, broadcast: Broadcast, received_gps_s: float | None = None) -> list[str]:
         """Gives a sentence for each new doubt. A later record may clear an earlier one, or unseat it."""
-        sv = broadcast.record.sv
-        heard = self._heard[sv]
+        return self.add_all([broadcast], received_gps_s)
+
+    def add_all(self, broadcasts: Iterable[Broadcast], received_gps_s: float | None = None) -> list[str]:
+        """As `add`, with one check of each system, however many of its records are new."""
+        renewed: defaultdict[str, set[str]] = defaultdict(set)
+        for broadcast in broadcasts:
+            if self._hear(broadcast, received_gps_s):
+                renewed[broadcast.record.sv[0]].add(broadcast.record.sv)
+        return [text for system, names in renewed.items() for text in self._check(system, names)]
+
+    def _hear(self, broadcast: Broadcast, received_gps_s: float | None) -> bool:
+        heard = self._heard[broadcast.record.sv]
         same_time = [one for one in heard if _issue(one) == _issue(broadcast)]
         if same_time and same_time[-1].record == broadcast.record:
-            return []
+            return False
         heard[:] = [one for one in heard if one not in same_time or one.record != broadcast.record]
         heard.append(_dated(broadcast, received_gps_s, heard))
-        names = [name for name in self._heard if name[0] == sv[0]]
-        verdict = check(one for name in names for one in self._heard[name])
+        return True
+
+    def _check(self, system: str, renewed: set[str]) -> list[str]:
+        verdict = check(one for name, heard in self._heard.items() if name[0] == system for one in heard)
         findings = _findings(verdict)
-        known, self._findings[sv[0]] = self._findings[sv[0]], findings
-        self.adopt(verdict, {sv, *(name for name, _ in findings.keys() ^ known.keys()), *verdict.parted})
+        known, self._findings[system] = self._findings[system], findings
+        self.adopt(
+            verdict, {*renewed, *(name for name, _ in findings.keys() ^ known.keys()), *verdict.parted}
+        )
         doubted = {id(doubt.broadcast) for doubt in verdict.doubts}
-        sides = [[one for one in heard if (id(one) in doubted) == side] for side in (False, True)]
-        oldest = {id(one) for side in sides for one in side[:-MOST_RECORDS]}
-        heard[:] = [one for one in heard if id(one) not in oldest]
+        for heard in map(self._heard.__getitem__, renewed):
+            sides = [[one for one in heard if (id(one) in doubted) == side] for side in (False, True)]
+            oldest = {id(one) for side in sides for one in side[:-MOST_RECORDS]}
+            heard[:] = [one for one in heard if id(one) not in oldest]
         return list(dict.fromkeys(text for key, text in findings.items() if text and key not in known))
 
 

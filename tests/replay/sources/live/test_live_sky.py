@@ -177,9 +177,12 @@ class Heard:
         self.told, self._decoder = [], Decoder(Origin("stream"))
         self.sky = LiveSky(notify=self.told.append)
 
-    def names_at(self, t_gps_s, *frames):
+    def take(self, *frames):
         for event, protocol, _ in self._decoder.feed(b"".join(frames)):
             self.sky.take(event, protocol)
+
+    def names_at(self, t_gps_s, *frames):
+        self.take(*frames)
         return [record.sv for record in self.sky.records_at(t_gps_s) if record.healthy]
 
 
@@ -214,6 +217,17 @@ def test_rtcm_is_put_in_the_epochs_week_but_an_old_record_among_it_is_not():
         assert heard.names_at(START_GPS_S + weeks * WEEK_S, *frames) == ["G02", "G03", "G04", "G05", "G06"]
         assert len(heard.told) == warnings
     assert "week of the epoch, 2024-02-14, but their week numbers say 2024-02-07" in heard.told[0]
+
+
+def test_another_week_is_told_even_if_it_was_found_before_the_first_epoch():
+    heard = Heard()
+    heard.sky.hear_time(START_GPS_S + WEEK_S)
+    heard.take(*map(rtcm_ephemeris, GPS[:5]))
+    while heard.sky.work():
+        pass
+    assert len(heard.names_at(START_GPS_S + WEEK_S)) == len(heard.names_at(START_GPS_S + WEEK_S + 1)) == 5
+    (sentence,) = heard.told
+    assert "their week numbers say 2024-02-07" in sentence
 
 
 def test_a_sky_of_another_time_says_so():
