@@ -1,9 +1,8 @@
 """sc1-replay bridge ccsds"""
 
 import functools
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +10,7 @@ from sc1_messages import Settings
 from sc1_messages.packets import Framing, PacketCodec
 from sc1_replay.cli.connection_flags import build_connection
 from sc1_replay.cli.flags import flag, parsed
+from sc1_replay.cli.interruption import until_a_signal
 from sc1_replay.cli.live_nav import LiveNav
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Out
 from sc1_replay.cli.packet_flags import DEFAULT_APID_TEXT, AnswerApid, Apid, Header, build_framing
@@ -119,7 +119,7 @@ def bridge_ccsds(
         codec, answerer = PacketCodec(framing, carried), answerer_for(link, player)
         bridge = Bridge(port, codec, PacketSky(sky), answerer, outcome.keep, notify, call)
         parts.insert(0, bridge.rows)
-        with _until_a_signal() as should_stop:
+        with until_a_signal() as should_stop:
             notify(_ready(port.name, framing))
             bridge.serve(should_stop)
 
@@ -139,21 +139,3 @@ def _header_of(to_lab: Release, header: str | None, route: "Route") -> str:
 
 def _ready(place: str, framing: Framing) -> str:
     return f"Ready: packets at {place} with --apid {framing.apid:#05x} and --header {framing.header.name}."
-
-
-@contextmanager
-def _until_a_signal() -> Iterator[Callable[[], bool]]:
-    """A signal is the normal end, and loses no answer that has left. A second one does not wait."""
-    received: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        if received:
-            raise KeyboardInterrupt
-        received.append(number)
-
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield lambda: bool(received)
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -10,6 +10,7 @@ from typing import Annotated
 from sc1_messages import Settings
 from sc1_replay.cli.connection_flags import with_connection
 from sc1_replay.cli.flags import flag, parsed
+from sc1_replay.cli.interruption import until_a_signal
 from sc1_replay.cli.options import DEFAULT_MAX_UNPACKED, MaxUnpacked, Out
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.quantities import parse_duration_s, parse_size_bytes
@@ -91,11 +92,14 @@ def bridge_receivers(
         stack.enter_context(scheduling.applied())
         link = stack.enter_context(waiting_for(connection, player.connected(defaults=settings)))
         stack.enter_context(bridge.opened(max_bytes))
-        epochs = islice(bridge.epochs(duration_s, link.watchdog), limit)
+        should_stop = stack.enter_context(until_a_signal())
+        epochs = islice(bridge.epochs(duration_s, link.watchdog, should_stop), limit)
         answers = player.play(link, player.client(link), ((epoch.t_gps_s, epoch) for epoch in epochs))
         with progress(limit) as advance:
             for result in checked(link, answers):
                 outcome.keep(result)
                 advance()
-        if not bridge.count:
-            raise InputError("The two receivers gave no pair of fixes in orbit at one time.")
+        is_in_vain = not (bridge.count or should_stop())
+    # After the summary, which tells what came.
+    if is_in_vain:
+        raise InputError("The two receivers gave no pair of fixes in orbit at one time.")

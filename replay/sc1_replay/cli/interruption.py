@@ -80,6 +80,24 @@ def quiet_on_ctrl_c() -> Iterator[None]:
             atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
 
 
+@contextmanager
+def until_a_signal() -> Iterator[Callable[[], bool]]:
+    """A signal is the normal end, and loses no answer that has left. A second one does not wait."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    previous = {number: signal.signal(number, note) for number in _SIGNALS}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
 class Interruption:
     """Either signal leaves the `with` block quietly, and `exit_code` then tells of it."""
 

@@ -115,6 +115,7 @@ def test_each_pair_is_answered_before_the_next_through_a_port_a_drop_and_a_signa
                     deputy.hang_up()
             process.send_signal(signal.SIGINT)
             ended = finish(process)
+    assert ended.code == 0
     assert ended.row("Chief").startswith("8 UBX messages, 4 frames cut or with a bad checksum")
     assert ended.row("Deputy") == "8 SBF messages; connected again 1 time"
     assert_as_run(tmp_path, lines(out), 3, 1)

@@ -70,12 +70,15 @@ class Bridge:
             yield
 
     def epochs(
-        self, duration_s: float = math.inf, watchdog: Callable[[], None] | None = None
+        self,
+        duration_s: float = math.inf,
+        watchdog: Callable[[], None] | None = None,
+        should_stop: Callable[[], bool] = bool,
     ) -> Iterator[Epoch]:
-        """Until the time is up, or a log has ended."""
+        """Until the time is up, a log has ended, or `should_stop`."""
         end_s = time.monotonic() + duration_s
         watch_s = 0.0
-        while (now_s := time.monotonic()) < end_s:
+        while (now_s := time.monotonic()) < end_s and not should_stop():
             if now_s >= watch_s:
                 watch_s = now_s + _WATCH_S
                 self._watch()
@@ -83,6 +86,8 @@ class Bridge:
                     watchdog()
             for chief, deputy in pairs(self._chief.states, self._deputy.states):
                 yield self._epoch(chief, deputy)
+                # Just after an answer, the next pair is furthest off.
+                self._check_records()
             if self._is_over():
                 break
             self._read()
@@ -112,14 +117,17 @@ class Bridge:
             if not piece:
                 self._ended.add(receiver)
         if self._feeds:
-            is_busy = hungry or (self._pieces.empty() and self._sky.work())
             with suppress(queue.Empty):
-                receiver, piece = self._pieces.get(not is_busy, _WATCH_S)
+                receiver, piece = self._pieces.get(not hungry, _WATCH_S)
                 receiver.take(piece)
         # After a simulator's restart, what the other has in store is of the scenario before.
         if (restarts := self._chief.states.restarts + self._deputy.states.restarts) > self._restarts:
             self._restarts = restarts
             self._drop_the_future()
+
+    def _check_records(self) -> None:
+        while self._pieces.empty() and self._sky.work():
+            pass
 
     def _drop_the_future(self) -> None:
         both = [receiver.states for receiver in self._sources if receiver.states.count]
@@ -139,6 +147,7 @@ class Bridge:
             receiver.watch(has_backlog=not self._pieces.empty())
         if not all(receiver.condition.name == FLYING for receiver in self._sources):
             self._paired_s = time.monotonic()
+            self._check_records()
         elif time.monotonic() - self._paired_s > _UNPAIRED_S:
             ahead_s = self._chief.states.latest_gps_s - self._deputy.states.latest_gps_s
             if abs(ahead_s) > 2 * max(receiver.states.step_s for receiver in self._sources):
