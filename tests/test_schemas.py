@@ -34,6 +34,13 @@ PARTS = {
         "select": {"count": 4, "criterion": "sc1", "sigma_dd_m": 0.01, "mask_deg": 0, "systems": "GE"}
         | {"max_rdop": 9, "switch_gain": 0, "budget_ms": 5}
     },
+    "receiver": {
+        "receiver": {"horizon_noise": 8, "noise_decay_deg": 9, "bias_groups": "GE,C", "antenna_roll_deg": 30},
+        "noise_factors": {"G01": 2},
+        "chief": CORE["chief"] | {"boresight_ecef": [1, 0, 0]},
+        "deputy": CORE["deputy"] | {"boresight_ecef": [1, 0, 0]},
+    },
+    "sender": {"sender": "me", "sent_unix_s": 1.7e9, "explain": True},
     "kepler": {
         "ephemerides": [dict.fromkeys(KeplerRecord.__struct_fields__, 0.5) | RECORD | {"kind": "kepler"}]
     },
@@ -61,6 +68,11 @@ EDGES = {
     "max_rdop": [0, 10_000],
     "switch_gain": [0, 10],
     "budget_ms": [0, 1000],
+    "horizon_noise": [1, 100],
+    "noise_decay_deg": [1, 90],
+    "antenna_roll_deg": [-180, 180],
+    "G01": [0.01, 100],
+    "sent_unix_s": [0, 1e11],
     "seq": [-1, 0, 2**64 - 1],
     "tag": [-(2**63), 2**64 - 1],
 }
@@ -73,6 +85,9 @@ WORDS = [
     "GRECJ",
     "G\n",
     "GS",
+    "G,E",
+    "G,G",
+    "G,",
     "G" * 65,
     "full",
     "state",

@@ -6,7 +6,7 @@ import secrets
 import threading
 from collections.abc import Mapping
 from struct import Struct
-from time import perf_counter_ns, time_ns
+from time import perf_counter_ns
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from sc1_messages import DEFAULTS, Epoch, InvalidMessage, Radar, Select, Selection, Settings
 from sc1_messages.codec import Echo, EpochDecoder, encode, read_echo, read_sender, to_settings
-from sc1_messages.limits import DEFAULT_STREAM, FEWEST_SATELLITES, MAX_SATELLITES, STREAM_IDLE_S
+from sc1_messages.limits import DEFAULT_STREAM, MAX_SATELLITES, STREAM_IDLE_S
 from sc1_messages.settings import BUDGET_RESERVE_NS, MAX_BUDGET_MS, Receiver
 from sc1_messages.topics import check_stream
 from sc1_service import sentences
-from sc1_service.ephemerides import EphemerisTable
+from sc1_service.deadline import capped_plan, wait_ns
+from sc1_service.diagnosis import why_no_set
 from sc1_service.kernels.entries import Outcome, aim, explain, select
 from sc1_service.kernels.geometry import AIMED, LOOK_MISSES_EARTH
 from sc1_service.kernels.layout import SCENE, SEARCH
@@ -28,8 +29,6 @@ from sc1_service.streams import Stream, Streams
 
 LEAST_PERP_BASELINE_M = 1e-3
 LONG_BASELINE_SHARE = 0.01
-# A sent time that is further ahead or behind suggests that the clocks differ.
-MOST_AHEAD_NS, MOST_BEHIND_NS = 1_000_000, 10_000_000_000
 _MOST_PLANS = 2048
 _NO_BORESIGHT = (0.0, 0.0, 0.0)
 _triples = Struct("3d").iter_unpack
@@ -66,7 +65,7 @@ class Selector:
             )
         self.explain, self.max_budget_ms = explain, float(max_budget_ms)
         most_ms = self.max_budget_ms
-        self.settings = defaults = _capped(
+        self.settings = defaults = capped_plan(
             DEFAULTS.overridden_by(to_settings(settings or {})), most_ms
         ).settings
         self.node_id = secrets.token_hex(6)
@@ -74,7 +73,7 @@ class Selector:
 
         @functools.lru_cache(_MOST_PLANS)
         def plan_for(radar: Radar | None, select: Select | None, receiver: Receiver | None) -> Plan:
-            return _capped(defaults.overridden(radar, select, receiver), most_ms)
+            return capped_plan(defaults.overridden(radar, select, receiver), most_ms)
 
         self._plan_for = plan_for
         self._decode = EpochDecoder().decode
@@ -106,7 +105,7 @@ class Selector:
             chief, deputy, warnings = epoch.chief, epoch.deputy, plan.warnings
             waited_ns = None
             if epoch.sent_unix_s is not None:
-                waited_ns, doubts = _waited_ns(epoch.sent_unix_s, started_ns)
+                waited_ns, doubts = wait_ns(epoch.sent_unix_s, started_ns)
                 warnings += doubts
             # Most epochs change nothing before the search, which can then be the one to refuse them.
             if skip or stream.is_changed_by(epoch, plan.problem):
@@ -158,7 +157,8 @@ class Selector:
             warnings += float32_warnings(epoch, payload)
         status, detail, chosen = "ok", None, found.chosen
         if not chosen:
-            status, detail = self._why_none(table, epoch, plan, found)
+            group_sizes = self._search["group_size"][0].tolist()
+            status, detail = why_no_set(table, epoch.t_gps_s, plan, found, group_sizes)
         elif abs(found.perp_baseline_m) < LEAST_PERP_BASELINE_M:
             status, detail = "no_baseline", sentences.NO_BASELINE
         elif math.hypot(*found.baseline_m) > LONG_BASELINE_SHARE * found.slant_range_m:
@@ -241,47 +241,6 @@ class Selector:
     def _explain(self, candidates: int) -> tuple[tuple[float, float, float], ...]:
         explain(self._search, self._sky)
         return tuple(_triples(self._sky[:candidates]))
-
-    def _why_none(self, table: EphemerisTable, epoch: Epoch, plan: Plan, found: Outcome) -> tuple[str, str]:
-        if not found.valid:
-            toes_gps_s = [record.toe_gps_s for record in table.records.values()]
-            return "no_ephemeris", sentences.no_ephemeris(epoch.t_gps_s, toes_gps_s)
-        if found.candidates < FEWEST_SATELLITES:
-            sound = table.count_sound(epoch.t_gps_s)
-            return "too_few", sentences.too_few(found.candidates, found.valid, sound)
-        if not found.has_enough:
-            return "too_few", sentences.no_group(plan, found.candidates)
-        group_sizes = self._search["group_size"][0].tolist()
-        return "degenerate", sentences.degenerate(
-            plan, found.proven, _most_differences(group_sizes, plan.values.count)
-        )
-
-
-def _capped(settings: Settings, most_ms: float) -> Plan:
-    asked_ms = settings.select.budget_ms or 0.0
-    if asked_ms <= most_ms:
-        return Plan(settings)
-    capped = settings.overridden(select=Select(budget_ms=most_ms))
-    return Plan(capped, (sentences.budget_capped(asked_ms, most_ms),))
-
-
-def _waited_ns(sent_unix_s: float, started_ns: int) -> tuple[int, tuple[str, ...]]:
-    """From the sending to the arrival, and any doubt of the clocks."""
-    waited_ns = time_ns() - (perf_counter_ns() - started_ns) - round(sent_unix_s * 1e9)
-    if waited_ns < -MOST_AHEAD_NS:
-        return 0, (sentences.sent_ahead(-waited_ns / 1e9),)
-    return max(waited_ns, 0), (
-        sentences.sent_long_ago(waited_ns / 1e9),
-    ) if waited_ns > MOST_BEHIND_NS else ()
-
-
-def _most_differences(group_sizes: list[int], count: int) -> int:
-    """The double differences of a set that is drawn from the largest groups."""
-    differences = 0
-    for size in sorted(group_sizes, reverse=True):
-        differences += max(min(size, count) - 1, 0)
-        count -= size
-    return differences
 
 
 def _unanswered(

@@ -4,12 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from msgspec import structs
 
+from sc1_messages import PRESETS, Select
 from sc1_replay.common.timescales import parse_time
 from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_replay.studies.bench import baselines
 from sc1_service import Selector
-from support import oracle
+from support import oracle, real_receivers
 
 LOOK = oracle.look_direction()
 
@@ -56,6 +58,44 @@ def test_no_swap_or_change_of_reference_improves_count_13(epochs, criterion):
         assert oracle.values(trace.los_orbit, [members, *swapped], LOOK, criterion).min() >= value * (
             1 - 1e-9
         )
+
+
+def seen_by(preset, answer, trace):
+    """The deputy is too near for its elevations to differ much."""
+    given = PRESETS[preset].receiver
+    elevation_deg = np.degrees(np.arcsin(trace.los_orbit[:, 2]))
+    variance = (1 + (given.horizon_noise - 1) * np.exp(-elevation_deg / given.noise_decay_deg)) ** 2
+    noise = np.array(answer.sky)[:, 2]
+    assert noise**2 == pytest.approx(variance, rel=3e-3)
+    group = [next(one for one in given.bias_groups.split(",") if sv[0] in one) for sv in answer.visible]
+    return real_receivers.Sky(answer.visible, trace.los_orbit, elevation_deg, noise**2, np.array(group), LOOK)
+
+
+@pytest.mark.parametrize("preset", ["matched", "mixed"])
+@pytest.mark.parametrize("criterion", ["sc1", "sc2", "full"])
+def test_real_receivers_get_the_best_4_and_a_13_that_no_swap_improves(epochs, criterion, preset):
+    for count in (4, 13):
+        selector = Selector(PRESETS[preset], explain=True)
+        select = Select(count=count, criterion=criterion, budget_ms=1000)
+        for place, epoch in enumerate(epochs[:401]):
+            answer = selector.step(structs.replace(epoch, select=select))
+            assert answer.optimal
+            if place not in (200, 400):
+                continue
+            seen = seen_by(preset, answer, selector.trace())
+            if count == 4:
+                best = real_receivers.exhaustive(seen, 4, criterion)
+                assert (answer.satellites, answer.references) == best[:2]
+                continue
+            members = [answer.visible.index(sv) for sv in answer.satellites]
+            others = [one for one in range(len(seen.names)) if one not in members]
+            others = [
+                one for one in others if criterion == "full" or seen.group[one] == seen.group[members[0]]
+            ]
+            swaps = [[*members[:at], one, *members[at + 1 :]] for at in range(len(members)) for one in others]
+            value = real_receivers.choices_with(seen, answer.satellites, criterion)[answer.references]
+            least = real_receivers.valued(seen, [members, *swaps], criterion, 100)[2].min()
+            assert value == pytest.approx(least, rel=1e-9)
 
 
 @pytest.mark.parametrize("count", [4, 13])
