@@ -57,6 +57,7 @@ _UNUSED = dict.fromkeys(
     0,
 ) | {"CLASSIFICATION_TYPE": "U", "OBJECT_ID": ""}
 _XP_TYPE = 4
+_DELIMITERS = ",;\t"
 _UNREAD = "an element set that cannot be used"
 
 # A message's line, where it has one, and its values.
@@ -154,7 +155,7 @@ def _omm(line: int, values: dict[str, str]) -> ElementSet:
     _check_type(values.get("EPHEMERIS_TYPE", ""))
     if missing := [key for key in ("EPOCH", *_NUMBERS) if not values.get(key)]:
         raise ValueError(f"it has no {missing[0]}")
-    numbers = {key: to_number(values[key].partition("[")[0]) for key in _NUMBERS}
+    numbers = {key: to_number(values[key].partition("[")[0].replace(",", ".")) for key in _NUMBERS}
     for key, (least, most) in _NUMBERS.items():
         if not least <= numbers[key] <= most:
             raise ValueError(f"its {key} is {numbers[key]:g}")
@@ -225,17 +226,16 @@ def json_messages(stream: IO[bytes], origin: Origin) -> Iterator[Message]:
 
 
 def _texts(values: dict[Any, Any]) -> dict[str, str]:
-    return {
-        str(key).strip().upper(): value.strip() for key, value in values.items() if isinstance(value, str)
-    }
+    return {_key(str(key)): value.strip() for key, value in values.items() if isinstance(value, str)}
+
+
+def _key(name: str) -> str:
+    return name.strip().upper().replace(" ", "_")
 
 
 def is_omm_header(text: str) -> bool:
-    return (
-        text.count(",") + text.count(";") > len(_NUMBERS)
-        and "RA_OF_ASC_NODE" in text.upper()
-        and ":" not in text
-    )
+    has_cells = sum(map(text.count, _DELIMITERS)) > len(_NUMBERS)
+    return has_cells and "RA_OF_ASC_NODE" in _key(text) and ":" not in text
 
 
 def csv_messages(lines: Iterator[Line], origin: Origin) -> Iterator[Message]:
@@ -243,7 +243,7 @@ def csv_messages(lines: Iterator[Line], origin: Origin) -> Iterator[Message]:
     delimiter = ","
     for number, text in lines:
         if is_header := is_omm_header(text):
-            delimiter = max(",;", key=text.count)
+            delimiter = max(_DELIMITERS, key=text.count)
         try:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:

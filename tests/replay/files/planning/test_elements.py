@@ -17,7 +17,6 @@ from support.gnss_files import SPIN, T0, kepler, nav_header
 from support.planning_files import elements, navstar, omm_csv, omm_json, omm_text, omm_xml, tle
 
 DAY_S, EPOCH_GPS_S = 86_400, T0 + 18
-WRITERS = [tle, omm_text, omm_xml, omm_json, omm_csv]
 ROE_M = (0, 0, 0, 250, 0, 400)
 
 
@@ -56,7 +55,11 @@ def test_the_published_cases_of_sgp4(save, number, day):
         assert math.dist(vel_mps, expected[1]) < 0.001
 
 
-@pytest.mark.parametrize("write", WRITERS)
+def from_a_spreadsheet(*sets):
+    return re.sub(r"(?<![:\d])(\d+)\.", r"\1,", omm_csv(*sets).replace(",", "\t")).replace("_", " ").title()
+
+
+@pytest.mark.parametrize("write", [tle, omm_text, omm_xml, omm_json, omm_csv, from_a_spreadsheet])
 def test_every_form_gives_the_same_sky_and_spacecraft(save, write):
     low, high = elements("LOW ONE"), navstar("GPS BIIR-2  (PRN 13)", 1)
     path = save(write(low, high))
