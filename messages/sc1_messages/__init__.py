@@ -1,9 +1,8 @@
 """The wire contract of sc1-node, and a client that speaks it."""
 
-from typing import TYPE_CHECKING
-
 from sc1_messages.lazy import lazy_exports
 
+TYPE_CHECKING = False  # see sc1_messages.lazy
 if TYPE_CHECKING:
     from sc1_messages.answers import Selection, Status
     from sc1_messages.client import Client

@@ -1,10 +1,18 @@
-"""A package's exports, each imported on first use, so that importing the package stays quick."""
+"""A package's exports, each imported on first use, so that importing the package stays quick.
+
+A command cannot catch Ctrl-C until its package is imported. So all that runs before then loads next to
+nothing, not even `typing`, which takes as long as Python's own start.
+"""
+
+from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Mapping
+    from typing import Any
 
 
 def lazy_exports(
@@ -15,6 +23,8 @@ def lazy_exports(
 
     def find(name: str) -> Any:
         if name not in homes:
+            from importlib.util import find_spec
+
             # A package that imported all at once had its modules as attributes.
             if name.isidentifier() and name[0] != "_" and find_spec(f"{package}.{name}"):
                 return import_module(f"{package}.{name}")

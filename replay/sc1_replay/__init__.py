@@ -1,10 +1,9 @@
 """All that feeds a node or reads its answers. Start with `replay`."""
 
-from typing import TYPE_CHECKING
-
 from sc1_messages.lazy import lazy_exports
 from sc1_replay._released import forward_released_paths
 
+TYPE_CHECKING = False  # see sc1_messages.lazy
 if TYPE_CHECKING:
     from sc1_replay.bridges.basilisk import SatelliteSelection as SatelliteSelection
     from sc1_replay.bridges.basilisk import SelectionWarning as SelectionWarning

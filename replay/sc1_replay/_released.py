@@ -1,10 +1,15 @@
 """Import paths of earlier releases. Each gives the very objects that its new home holds."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+
+TYPE_CHECKING = False  # see sc1_messages.lazy
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from types import ModuleType
 
 _ROOT = "sc1_replay."
 

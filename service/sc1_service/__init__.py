@@ -1,9 +1,8 @@
 """The node. `Selector` is the same thing without sockets, and `InlineClient` a client with one inside."""
 
-from typing import TYPE_CHECKING
-
 from sc1_messages.lazy import lazy_exports
 
+TYPE_CHECKING = False  # see sc1_messages.lazy
 if TYPE_CHECKING:
     from sc1_service.child import ChildNode
     from sc1_service.inline import InlineClient, InlineLink

@@ -1,10 +1,13 @@
 """The sc1-replay command line. Each command has a module here, and a line in COMMANDS."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Callable
 from importlib import import_module
 
-from sc1_replay.cli.interruption import quiet_on_ctrl_c
+TYPE_CHECKING = False  # see sc1_messages.lazy
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 # Each name is a module of this package, and the function in it that is the command.
 COMMANDS = [
@@ -34,6 +37,10 @@ def _command(name: str) -> Callable[..., None]:
 
 
 def main() -> None:
+    try:
+        from sc1_replay.cli.interruption import quiet_on_ctrl_c
+    except KeyboardInterrupt:
+        sys.exit(130)
     with quiet_on_ctrl_c():
         _run()
 

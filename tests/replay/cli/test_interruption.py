@@ -83,6 +83,13 @@ def test_nor_where_python_would_swallow_or_wrap_it(where):
     assert ended(IN_A_BLOCK.format(where)) == (130, "")
 
 
+def test_next_to_nothing_loads_before_it_can_be_caught():
+    script = "import sys; old = set(sys.modules); import sc1_replay.cli; print(*sys.modules.keys() - old)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    packages = {name.partition(".")[0] for name in loaded.split()}
+    assert packages <= {"sc1_replay", "sc1_messages", "importlib", "warnings", "__future__"}
+
+
 def test_a_true_fault_keeps_its_traceback():
     code, err = ended(IN_A_BLOCK.format("a_true_fault"))
     assert (code, err.endswith("RuntimeError")) == (1, True)
