@@ -63,6 +63,16 @@ def test_the_page_has_every_keyword_and_method():
             assert_takes(kind, name, shown)
 
 
+def test_the_manual_and_the_examples_import_only_what_is_public():
+    files = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")]
+    text = "\n".join(file.read_text() for file in files)
+    imports = re.findall(r"^ *from (sc1_[\w.]+) import (\([^)]*|.*)", text, re.MULTILINE)
+    assert {package for package, _ in imports} >= set(PACKAGES[:3])
+    for package, names in imports:
+        assert package in PACKAGES
+        assert set(re.findall(r"\w+", names.partition("#")[0])) <= exported(package)
+
+
 @pytest.mark.parametrize(
     ("statement", "slow"),
     [
