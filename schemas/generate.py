@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import NODEFAULT, inspect, to_builtins
 
 from sc1_messages import Epoch, Selection, Status
-from sc1_messages.answers import STATUSES
+from sc1_messages.answers import LATER_KEYS, STATUSES
 from sc1_messages.limits import VERSION
 
 Schema = dict[str, Any]
@@ -86,14 +86,15 @@ def _scalar(shape: inspect.Type) -> Schema:
 
 
 def _struct(shape: inspect.StructType, definitions: dict[str, Schema]) -> Schema:
-    """A sender may leave keys out but adds none. A node sends every key, and a later one may add more."""
+    """A sender may leave keys out but adds none. A node sends every key that its release knows."""
     is_sent = shape.forbid_unknown_fields
     properties: dict[str, Schema] = {shape.tag_field: {"const": shape.tag}} if shape.tag_field else {}
     required = list(properties)
     for field in shape.fields:
         schema = _schema(field.type, definitions)
         if field.required or not is_sent:
-            required.append(field.encode_name)
+            if field.name not in LATER_KEYS.get(shape.cls, ()):
+                required.append(field.encode_name)
         elif field.default not in (None, NODEFAULT):
             schema = {"anyOf": [schema, {"type": "null"}], "default": to_builtins(field.default)}
         properties[field.encode_name] = schema

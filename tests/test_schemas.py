@@ -76,6 +76,7 @@ EDGES = {
     "seq": [-1, 0, 2**64 - 1],
     "tag": [-(2**63), 2**64 - 1],
 }
+NOT_SENT_BY_0_1 = {"sigma_h_all_m", "sky", "settings", "waited_us", "sender", "features", "max_budget_ms"}
 WORDS = [
     "",
     "G01",
@@ -202,6 +203,8 @@ def test_what_a_node_publishes_is_valid_and_no_key_may_be_lost_or_change_its_typ
     for name, message in (("selection", answers[1]), ("status", status)):
         schema = validator(name)
         schema.validate(message | {"a_later_key": 1})
+        assert message.keys() == schema.schema["properties"].keys()
         for key in message:
-            assert not schema.is_valid({other: message[other] for other in message if other != key}), key
+            without = {other: message[other] for other in message if other != key}
+            assert schema.is_valid(without) == (key in NOT_SENT_BY_0_1), key
             assert not schema.is_valid(message | {key: [{}]}), key

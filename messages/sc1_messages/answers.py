@@ -76,3 +76,10 @@ class Status(Struct, frozen=True, kw_only=True):
     latency_us: Latency
     features: tuple[str, ...] = ()
     max_budget_ms: float | None = None
+
+
+# The keys that came after 0.1, which an older node leaves out. Fields are only ever added at the end.
+LATER_KEYS = {
+    message: frozenset(message.__struct_fields__[message.__struct_fields__.index(last_of_0_1) + 1 :])
+    for message, last_of_0_1 in ((Selection, "deadline_met"), (Status, "latency_us"))
+}

@@ -5,12 +5,11 @@ from typing import Any, Self
 from msgspec.structs import replace
 
 from sc1_messages import Selection, Status
+from sc1_messages.answers import LATER_KEYS
 from sc1_messages.settings import SettingMaps
 from sc1_replay.sending.recordings.script import Script
 
 _FIELDS = Selection.__struct_fields__
-# Fields are only ever added at the end.
-_FIELDS_OF_0_1 = frozenset(_FIELDS[: _FIELDS.index("deadline_met") + 1])
 
 
 class Releases:
@@ -24,7 +23,7 @@ class Releases:
     @classmethod
     def of(cls, script: Script, now: Status) -> Self:
         was = script.status
-        shared = script.fields if now.features else script.fields & _FIELDS_OF_0_1
+        shared = script.fields if now.features else script.fields - LATER_KEYS[Selection]
         return cls(shared, was is None or (was.software, was.features) != (now.software, now.features))
 
     def as_recorded(self, answer: Selection, recorded: Selection, asked_to_explain: bool) -> Selection:
