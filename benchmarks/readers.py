@@ -1,6 +1,6 @@
 """How fast are the file readers, beside georinex and RTKLIB, and how do they scale?
 
-    python benchmarks/readers.py [--data DIR] [--only navigation|observations|scaling|bombs]
+    python benchmarks/readers.py [--data DIR] [--only checks|navigation|observations|scaling|bombs]
 
 DIR defaults to SC1_REAL_DATA, and must hold the files named below. georinex alone takes over a minute on the
 navigation file. The exit code is 1 if a target is missed.
@@ -28,6 +28,7 @@ import pyrtklib as rtk
 from sc1_replay.common.errors import InputError
 from sc1_replay.files import read_file
 from sc1_replay.sources.recorded import load_sky, load_tracking, load_trajectory
+from sc1_replay.sources.recorded.sky import RecordedSky
 
 MERGED = "multi_2023-01-01/BRDC00IGS_R_20230010000_01D_MN.rnx.gz"
 PRECISE = "multi_2023-01-01/GFZ0MGXRAP_20230010000_01D_05M_ORB.SP3.gz"
@@ -71,6 +72,21 @@ def side_by_side(path: Path, folder: Path, load: Callable[[list[Path]], object])
         georinex_s = seconds(lambda: georinex.load(path), runs=1)
     text = f"{path.name}: sc1 {ours_s:.3f} s, RTKLIB {rtklib_s:.3f} s, georinex {georinex_s:.1f} s"
     return f"{text} ({georinex_s / ours_s:.0f} times sc1)", ours_s, georinex_s
+
+
+def checks(data: Path, folder: Path) -> Result:
+    """The merged day as it is, and with two opposite GLONASS satellites swapped for 14 hours."""
+    text = gzip.decompress((data / MERGED).read_bytes()).decode()
+    text = re.sub(r"(?m)^R(12|16)(?= 2023 01 01 (0|1[0-3]))", lambda found: f"R{28 - int(found[1])}", text)
+    (spoiled := folder / "spoiled.rnx.gz").write_bytes(gzip.compress(text.encode()))
+    for path in (data / MERGED, spoiled):
+        whole_s = seconds(partial(load_sky, [path]), runs=5)
+        checks_s = seconds(partial(RecordedSky, read_file(path)), runs=5)
+        lost = sum(found.skipped.count for found in load_sky([path]).findings if found.skipped)
+        yield (
+            f"{path.name}: {whole_s:.2f} s, {checks_s:.2f} s of it checks; {lost} records left out",
+            whole_s < 1,
+        )
 
 
 def navigation(data: Path, folder: Path) -> Result:
@@ -140,7 +156,7 @@ def bombs(_: Path, folder: Path) -> Result:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (navigation, observations, scaling, bombs)}
+    parts = {part.__name__: part for part in (checks, navigation, observations, scaling, bombs)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, default=os.environ.get("SC1_REAL_DATA"))
     parser.add_argument("--only", choices=parts)

@@ -1,7 +1,7 @@
 """The numbers of a RINEX navigation record, as a record of the protocol (RINEX 3.05 and 4.02, appendix A)."""
 
 import math
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from sc1_messages import KeplerRecord, StateRecord
 from sc1_messages.limits import MAX_TIME_GPS_S, SATELLITE_RADIUS_M
@@ -191,6 +191,12 @@ def _optional(field: float | str, most: float = 1e8) -> float:
 
 
 def _needed(sv: str, fields: Fields) -> list[float]:
+    numbers = cast("list[float]", fields)
+    try:
+        if math.isfinite(sum(numbers)):
+            return numbers
+    except TypeError:
+        pass
     numbers = [field for field in fields if isinstance(field, float) and math.isfinite(field)]
     if len(numbers) < len(fields):
         bad = next(field for field in fields if field not in numbers)

@@ -121,7 +121,8 @@ def _read_record(record: _Record, is_last: bool, default_system: str, origin: Or
     if not needed <= len(rows) <= needed + (sv[0] == "R"):
         raise ValueError(f"{sv} has {len(rows)} lines where {needed} belong")
     indent = 4 if first[1][0].isalpha() else 3
-    lines = [_fields(row, indent) for row in rows[1:]]
+    lines = _full_lines(rows[1:-1], indent) or [_fields(row, indent) for row in rows[1:-1]]
+    lines.append(_fields(rows[-1], indent))
     frame_utc_s = _frame_time_s(rows[0]) if sv[0] == "R" else ""
     return broadcast_from(sv, epoch_gps_s(sv, first[2]), lines, message, record.line, frame_utc_s)
 
@@ -166,6 +167,23 @@ def epoch_gps_s(sv: str, date: str) -> float:
 def _is_cut(row: str) -> bool:
     """Whether a line that has no end stops inside a number."""
     return not row.endswith("\n") and not re.search(r"[DdEe][-+]?\d\d+ *$", row[-_WIDTH * 4 :])
+
+
+def _full_lines(rows: list[str], indent: int) -> list[Fields] | None:
+    """At one stroke, where each line has four numbers on their columns, as nearly all have."""
+    text = "".join(rows)
+    if not (found := _full_pattern(len(rows), indent).fullmatch(text.replace("D", "e"))) or "_" in text:
+        return None
+    try:
+        numbers: Fields = [*map(float, found.groups())]
+    except ValueError:
+        return None
+    return [numbers[start : start + 4] for start in range(0, len(numbers), 4)]
+
+
+@lru_cache
+def _full_pattern(count: int, indent: int) -> re.Pattern[str]:
+    return re.compile((" " * indent + rf"(.{{{_WIDTH - 1}}}\d)" * 4 + " *\n") * count)
 
 
 def _fields(row: str, indent: int) -> Fields:
