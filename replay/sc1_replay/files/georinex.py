@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from copy import deepcopy
 from typing import IO, Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def read_netcdf(stream: IO[bytes], origin: Origin, max_bytes: int) -> list[Conte
         ) from None
     if not all(map(is_dataset, datasets)):
         raise origin.error("this NetCDF file is not one that georinex wrote")
-    return [_read(dataset, origin) for dataset in datasets]
+    return [_read(dataset, deepcopy(origin)) for dataset in datasets]
 
 
 def read_dataset(dataset: Any, origin: Origin) -> list[Contents]:
@@ -133,7 +134,7 @@ def _navigation(dataset: Any, origin: Origin, version: float) -> Navigation:
             broadcasts.append(broadcast_from(sv, toc_gps_s, lines, "", row, values["MessageFrameTime"]))
         except ValueError as error:
             origin.drop("a broken record", row, str(error))
-    filled = {sv for sv, has_any in zip(satellites, is_filled.any(axis=0), strict=True) if has_any}
+    filled = {sv for sv, cells in zip(satellites, is_filled.T, strict=True) if cells.any()}
     if empty := sorted(sv for sv in set(satellites) - filled if sv[0] in SYSTEMS):
         origin.warn(f"georinex kept no record of {' '.join(empty)}; the RINEX file itself may have some")
     return Navigation(origin, broadcasts, frozenset(satellites) - {one.record.sv for one in broadcasts})

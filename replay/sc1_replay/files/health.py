@@ -16,7 +16,8 @@ NO_ACCURACY = "it gives no accuracy"
 _NO_URA_INDEX = 15
 _MOST_URA_M = 6144.0
 _CNAV_NO_URA_INDEX = -16
-_NO_SISA_INDEX = 126  # spare from here on, and 255 is NAPA
+_NO_SISA_INDEX = 126  # spare from here on
+_NAPA = 255
 # QZSS sends L1C/A or L1C/B, never both, and flags the other one as unhealthy.
 _QZSS_EXCLUSIVE_BITS = 0b1_0001
 _GPS_L5_BIT = 0b001
@@ -30,8 +31,8 @@ def ura_index(ura_m: float) -> int:
 
 
 def sisa_index(sisa_m: float) -> int:
-    """Likewise for Galileo, whose "no accuracy prediction available" RINEX writes as -1."""
-    return 255 if sisa_m < 0 else 0
+    """Likewise for Galileo. RINEX writes "no accuracy prediction" as -1, and some writers as its index."""
+    return _NAPA if sisa_m < 0 or sisa_m == _NAPA else 0
 
 
 def gps(health: int, ura: int = 0) -> str:

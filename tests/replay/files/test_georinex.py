@@ -47,6 +47,7 @@ def test_the_same_epochs_from_files_datasets_and_netcdf(files, save):
     assert (len(expected), len(expected[0].ephemerides), expected[0].tracked) == (5, 5, ("G01", "R01"))
     assert epochs(*datasets) == expected
     assert epochs(both, save(gzip.compress(both.read_bytes()))) == expected
+    assert [len(part.origin.notes) for part in read_file(both)] == [0, 1]
 
 
 def test_a_dataset_that_was_cut_down(files):

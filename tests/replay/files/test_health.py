@@ -78,6 +78,7 @@ def test_flags_that_say_do_not_use():
             for flags in (*range(8), 0.999999999999e9)
         ),
         *((kepler(sv, accuracy=m), m < 8192) for sv in ("G01", "J02", "C21") for m in (0, 4096, 6144, 8192)),
+        *((kepler("E05", accuracy=m), m == 3.12) for m in (3.12, -1, 255)),
         (kepler(accuracy=None), True),
         (kepler(health=0.5), False),
         *((newer("G01", "CNAV", health=bits), bits < 2) for bits in (0, 1, 2, 4, 7)),

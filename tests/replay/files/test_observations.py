@@ -168,6 +168,15 @@ def test_overlapping_files_of_one_receiver(save):
     )
 
 
+def test_files_without_a_marker_name(save):
+    early, late = (save(observations(times_s=range(t, t + 100, 10), marker="")) for t in (0, 80))
+    tracking = load_tracking([early, late])
+    assert tracking.span == (T0, T0 + 170)
+    assert "count as one receiver" in tracking.warnings[0]
+    beside = load_tracking([early, save(observations(times_s=range(10, 110, 10), marker=""))])
+    assert (beside.span, beside.warnings) == ((T0 + 10, T0 + 90), ())
+
+
 def test_an_overflow_costs_one_value_and_a_last_line_nothing():
     overflow, trailer = (
         load_tracking([FAULTS / f"whole-file-refused/{name}.obs"]) for name in ("overflow", "trailer")

@@ -44,7 +44,7 @@ class RecordedSky:
             return broadcast
         unhealthy = self._broadcast.unhealthy_at(t_gps_s)
         held_parts, records = self._held
-        parts = [unhealthy, broadcast, *precise]
+        parts: list[object] = [unhealthy, broadcast, *precise]
         if len(parts) != len(held_parts) or not all(map(is_, parts, held_parts)):
             by_name = {record.sv: record for part in (broadcast, *precise) for record in part}
             records = tuple(

@@ -148,7 +148,8 @@ def _health_changes(broadcasts: Sequence[Broadcast]) -> tuple[list[float], list[
     """The times at which the health changes, and the health before, between and after them."""
     if len(found := {one.record.healthy for one in broadcasts}) == 1:
         return [], [*found]
-    changes_gps_s, healths = [], []
+    changes_gps_s: list[float] = []
+    healths: list[bool] = []
     # Galileo's two messages each speak for their own signals, so one cannot clear the other while that lasts.
     alarms_gps_s: dict[str, float] = {}
     for sent_gps_s, is_alarm, channel in sorted(_transmissions(broadcasts)):

@@ -57,7 +57,8 @@ class RecordedTracking:
                 )
                 sentence = file.origin.sentence(f"{cause}; give another file, or leave --obs out")
                 raise InputError(" ".join([sentence, *file.origin.warnings[:1]]))
-        self._receivers = [Receiver(group) for group in _by_receiver(files)]
+        groups = _by_receiver(files)
+        self._receivers = [Receiver(group) for group in groups]
         spans = [receiver.span for receiver in self._receivers]
         self.span = Span(max(span.start_gps_s for span in spans), min(span.end_gps_s for span in spans))
         if self.span.start_gps_s > self.span.end_gps_s:
@@ -71,6 +72,11 @@ class RecordedTracking:
         self.warnings = (
             *(warning for file in files for warning in file.origin.warnings),
             *_without_common_band(self._receivers),
+            *(
+                f"{receiver.name} have no MARKER NAME. They follow each other, so they count as one receiver."
+                for receiver, group in zip(self._receivers, groups, strict=True)
+                if len(group) > 1 and not group[0].marker
+            ),
         )
         self.satellites = satellites_of(frozenset.intersection(*(one.signals for one in self._receivers)))
 
@@ -106,14 +112,14 @@ def _by_receiver(files: Sequence[Observations]) -> list[list[Observations]]:
 
 def _is_one_receiver(earlier: Observations, later: Observations) -> bool:
     """Two receivers may bear one marker name, but then they record side by side, and not quite the same."""
-    if not later.marker or later.marker.casefold() != earlier.marker.casefold():
+    if later.marker.casefold() != earlier.marker.casefold():
         return False
     spans_s = [max(file.tracked) - min(file.tracked) for file in (earlier, later)]
     overlap_s = min(max(earlier.tracked), max(later.tracked)) - min(later.tracked)
     if overlap_s <= min(spans_s) / 2:
         return True
     alike = [later.tracked[t] == earlier.tracked[t] for t in later.tracked.keys() & earlier.tracked.keys()]
-    return sum(alike) > _ALIKE_SHARE * len(alike)
+    return bool(later.marker) and sum(alike) > _ALIKE_SHARE * len(alike)
 
 
 def _usual_step_s(t_gps_s: list[float]) -> float:
