@@ -35,7 +35,9 @@ def test_imports_run_from_replay_to_service_to_messages():
 
 
 def test_the_node_loads_no_file_readers_or_plotting():
-    loaded = loaded_by("import sc1_service.node_command, sc1_service.node, sc1_service.warmup as w; w.warm_up()")
+    loaded = loaded_by(
+        "import sc1_service.node_command, sc1_service.node, sc1_service.warmup as w; w.warm_up()"
+    )
     assert "numba" in loaded
     assert not loaded & {"sc1_replay", *HEAVY}
 

@@ -1,4 +1,5 @@
 import base64
+import gc
 import gzip
 import tracemalloc
 
@@ -245,7 +246,9 @@ def test_memory_is_flat_over_days_of_ephemerides():
         for index, frames in enumerate(hours):
             assert len(heard.names_at(START_GPS_S + 7200 * index, *frames * 20)) == 4
             rtcm._kepler.cache_clear()  # it has its own bound
-            sizes.append(tracemalloc.get_traced_memory()[0])
+            if index in (len(hours) // 2, len(hours) - 1):
+                gc.collect()  # it also empties the interpreter's lists of spare objects
+                sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert sizes[-1] - sizes[len(sizes) // 2] < 20_000
+    assert sizes[1] - sizes[0] < 10_000
