@@ -68,6 +68,7 @@ class Simulation:
     outage_s: tuple = (0, 0)  # after which the second receiver has locked anew
     header_off_m: float | None = 4.0
     wander_m: float = 0.0
+    nudge_m: float = 0.0  # to the east, after 45 minutes
     version: float = 3.04
     seed: int = 0
 
@@ -79,6 +80,7 @@ class Simulation:
         if self.apart_m is not None:
             return inertial(since_s, 6.9e6, 1.7, 4e-5 * which, 0.3 + which * self.apart_m / 6.9e6)
         wander = self.wander_m * np.sin(np.asarray(since_s)[..., None] / [170.0, 230.0, 290.0])
+        wander[..., 0] += self.nudge_m * (since_s > 2700)
         return turned(SITE + which * (self.baseline_enu_m + wander) @ ENU, SPIN * since_s)
 
     def write(self, folder):

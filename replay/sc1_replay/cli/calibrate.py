@@ -138,7 +138,7 @@ def _show(calibration: "Calibration") -> None:
         "",
         summary.verdict(calibration),
         "",
-        "Use these flags:",
+        "Use these flags, best with --criterion full:",
         summary.flags(calibration.settings),
     ):
         say(line)

@@ -73,7 +73,7 @@ def on_the_ground(pair: Pair, satellites: Motion, notes: list[str]) -> Differenc
     first_ecef_m, sigma_m = _best_site(pair, ranged, baseline_ecef_m, notes)
     # A wrong site turns east, north and up, and the baseline with them.
     turn_m = float(np.linalg.norm(baseline_ecef_m)) * sigma_m / _EARTH_RADIUS_M
-    if turn_m > 0.005 and sigma_m > _HEADER_SIGMA_M:
+    if turn_m > 0.005 and sigma_m >= _LEAST_RANGED_SIGMA_M:
         notes.append(
             f"The antennas' place is known only to {sigma_m:,.0f} m, which may turn the baseline by "
             f"{1e3 * turn_m:,.0f} mm: correct APPROX POSITION XYZ in the headers."
@@ -216,7 +216,7 @@ def _locate(pair: Pair, satellites: Motion) -> _Site:
     overhead = np.nansum(unit(some.pos_ecef_m)[np.isfinite(range_m)], axis=0)
     pos_ecef_m, tags_s, half = _EARTH_RADIUS_M * unit(overhead), pair.tag_offset_s[0, rows], len(rows) // 2
     for _ in range(12):
-        if not np.isfinite(pos_ecef_m).all():
+        if not np.linalg.norm(pos_ecef_m) < 4 * _EARTH_RADIUS_M:
             break
         look = partial(sight, some, at_rest(pos_ecef_m))
         seen = look(tags_s - receiver_clock_s(range_m, tags_s, look))

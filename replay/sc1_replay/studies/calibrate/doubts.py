@@ -11,13 +11,15 @@ from sc1_replay.studies.calibrate.adjustment import NotFixed, adjust
 from sc1_replay.studies.calibrate.differences import Differences
 from sc1_replay.studies.calibrate.fixing import GIVEN_BASELINE_SIGMA_M, Fixed
 from sc1_replay.studies.calibrate.model import Model
+from sc1_replay.studies.calibrate.noise import memory_of
 from sc1_replay.studies.calibrate.pairing import SAME_EPOCH_S
+from sc1_replay.studies.calibrate.stillness import check_stillness
 
 # RINEX rounds a phase to 0.2 mm, so two receivers cannot agree much better than this.
 _LEAST_NOISE_M = 2e-5
 # Beyond this, errors near half a cycle are common, and would pass for other ambiguities.
 _MOST_NOISE_CYCLES = 0.1
-_MOST_OFFSET_SHARE = 0.3
+_MOST_OFFSET_SHARE, _SURE_OFFSET_SIGMAS = 0.3, 5.0
 _MOST_OPEN_CYCLES = 0.25
 _SHORT_S = 1800.0
 _LONG_BASELINE_M, _ONE_ANTENNA_M = 1000.0, 0.02
@@ -36,26 +38,31 @@ def check(differences: Differences, fixed: Fixed, model: Model) -> None:
     typical_m = float(np.median(noise_m[present]))
     if typical_m < _LEAST_NOISE_M:
         raise InputError("The two --obs files hold the same phases: give one file for each receiver.")
+    if differences.is_moving:
+        _check_orbits(differences, model, noise_m)
     if typical_m > _MOST_NOISE_CYCLES * differences.pair.wavelength_m.min():
         raise NotFixed(
             f"errors of typically {1e3 * typical_m:.0f} mm are too near to half a cycle",
             "Put the antennas closer together, or further from what reflects",
         )
     if differences.is_moving:
-        _check_orbits(differences, model, noise_m)
-    elif (open_m := model.shift_sigma_m.max()) > _MOST_OPEN_CYCLES * differences.pair.wavelength_m.min():
+        return
+    if (open_m := model.shift_sigma_m.max()) > _MOST_OPEN_CYCLES * differences.pair.wavelength_m.min():
         raise NotFixed(
             f"the satellites are too few to check each other, and leave the baseline open by {open_m:.2f} m",
             "Observe for longer, with more of the sky in view",
         )
+    check_stillness(differences, model, noise_m)
 
 
 def _check_orbits(differences: Differences, model: Model, noise_m: Floats) -> None:
     """An antenna that is not where its orbit says would pass for noise."""
     solution = adjust(model.clean_m, noise_m**-2, -differences.los)
     explained = solution.shift @ solution.normal @ solution.shift
-    count = np.isfinite(model.clean_m).sum()
-    if explained > max(_MOST_OFFSET_SHARE * count, 25 * model.memory.epochs):
+    # Chance is judged by what the offset leaves: the model's own noise and memory are swollen by it.
+    rest = solution.residual / noise_m
+    by_chance = np.nanmean(rest**2) * memory_of(rest).epochs
+    if explained > max(_MOST_OFFSET_SHARE * np.isfinite(rest).sum(), _SURE_OFFSET_SIGMAS**2 * by_chance):
         forward, left, up = 1e3 * solution.shift
         raise InputError(
             f"There are no settings, since the phases put the deputy's antenna {forward:.0f} mm forward, "

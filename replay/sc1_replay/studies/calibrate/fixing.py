@@ -1,7 +1,7 @@
 """From single differences to their errors: fixes the ambiguities, or refuses."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class Fixed:
     halved: Mask  # where it took half a cycle
     reference: str  # the system whose bias is zero
     leading: str  # the systems that gave the fix
+    session: Labels  # by epoch; see Arcs
     slips: int
     log_odds: float
     used_given_baseline: bool
@@ -78,6 +79,7 @@ def fix_ambiguities(differences: Differences, mask_deg: float, given_enu_m: Floa
         offered & (cycles % 1 == 0.5)[arcs.labels],
         reference,
         lead.systems,
+        arcs.epoch_session,
         arcs.slips,
         lead.fix.log_odds,
         lead.used_given,
@@ -165,14 +167,17 @@ def _float(differences: Differences, arcs: Arcs, chosen: Labels, weights: Floats
     freedom = max((worth - 1).sum() * (1 - 1 / seen) - size, 0.5)
     variance_m2 = max(np.nansum(trust * solution.residual**2) / freedom, _LEAST_SIGMA_M**2)
     prior = np.eye(size) / max(differences.shift_sigma_m, 1e-6) ** 2
-    covariance_m2: Floats = np.linalg.inv(solution.normal / variance_m2 + prior)
+    covariance_m2 = np.asarray(np.linalg.inv(solution.normal / variance_m2 + prior), np.float64)
 
     wavelength_m = pair.wavelength_m[arcs.column[chosen]]
     kinds = np.unique(pair.systems, return_inverse=True)[1][arcs.column[chosen]]
+    satellite = np.unique(arcs.column[chosen], return_inverse=True)[1]
+    witnesses = 1 + np.bincount(satellite, lasting)
     floating = Floating(
         constants[:, 0] / wavelength_m,
         constants[:, 1:] / wavelength_m[:, None],
         np.sqrt(counts / arcs.sums(weights)[chosen] * 2 / (1 + np.minimum(lasting, 1.0))) / 1.2,
+        np.minimum(witnesses / np.bincount(satellite), 1.0)[satellite],
         np.unique(arcs.session[chosen] * len(pair.signals) + kinds, return_inverse=True)[1],
         covariance_m2 @ solution.normal @ solution.shift / variance_m2,
         covariance_m2,
@@ -193,16 +198,17 @@ def _near(floating: Floating, shift_m: Floats) -> Floating:
         )
     covariance_m2 = np.linalg.inv(own + given)
     centre_m = covariance_m2 @ (own @ floating.shift_m + given @ shift_m)
-    return Floating(
-        floating.cycles, floating.slopes, floating.spread, floating.group, centre_m, covariance_m2
-    )
+    return replace(floating, shift_m=centre_m, covariance_m2=covariance_m2)
 
 
 def _remedy(differences: Differences, used_given: bool) -> str:
     if differences.is_moving:
-        return "--chief and --deputy must be the antennas' own orbits, to a centimetre between them"
+        return "--chief and --deputy must be the antennas' own orbits, to a few millimetres between them"
     more = "check that --baseline is right" if used_given else "give --baseline"
-    return f"Observe for longer, with the antennas still and close together, or {more} to a few centimetres"
+    return (
+        f"Observe for longer, or {more} to a few centimetres. If an antenna was moved, "
+        "cut that time off with --start and --duration"
+    )
 
 
 def _arc_means(arcs: Arcs, values: Floats, weights: Floats) -> tuple[Floats, Floats]:

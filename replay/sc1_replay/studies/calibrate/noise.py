@@ -129,6 +129,9 @@ def curve_sigmas(curve: Curve, errors_m: Floats, elevation_deg: Floats, memory: 
             for axis in np.eye(3)
         ]
     )
+    # The clock takes up a share of each error, most of the best satellites', which then tell less.
+    epoch = np.nonzero(present)[0]
+    slopes *= 1 - noise_m**-2 / np.bincount(epoch, noise_m**-2)[epoch]
     squares = (errors_m[present] / noise_m) ** 2
     # Long tails make a mean square less sure than Gaussian errors would.
     tails = max(float(np.var(squares) / np.mean(squares) ** 2), 2.0)

@@ -19,7 +19,7 @@ _FINE_EDGES_DEG = (*range(-30, 30, 5), *range(30, 91, 10))
 
 def write_page(calibration: Calibration, path: Path) -> None:
     page = Page("Calibration of two receivers")
-    page.paragraph("Give these flags to sc1-node or sc1-replay:")
+    page.paragraph("Give these flags to sc1-node or sc1-replay, best with --criterion full:")
     page.note(summary.flags(calibration.settings))
     page.paragraph(summary.verdict(calibration))
     page.table(("", "Found"), summary.overview(calibration))
@@ -38,7 +38,8 @@ def write_page(calibration: Calibration, path: Path) -> None:
             summary.bias_table(calibration),
             _biases(calibration),
             "Each system's bias. Systems on one carrier share a group if their difference, with two standard "
-            f"errors added, is within {1e3 * calibration.model.negligible_m:.1f} mm: the grey band.",
+            f"errors added, is within {1e3 * calibration.model.negligible_m:.1f} mm: the grey band. "
+            "Circles mark the reference's group.",
         )
         if calibration.trials:
             _section(

@@ -38,6 +38,7 @@ class Floating:
     cycles: Floats
     slopes: Floats
     spread: Floats  # each arc's error, over that of a good arc
+    share: Floats  # of one witness: a satellite's arcs within minutes all tell the same
     group: Labels
     shift_m: Floats
     covariance_m2: Floats
@@ -155,13 +156,15 @@ def _log_evidence(floating: Floating, shift_m: Floats, rest: Floats) -> float:
         for offset in (0.0, 0.5)
     )
     shares = _HALF_SHARES[:, None, None]
-    fit = np.log((1 - _STRAY_SHARE) * ((1 - shares) * whole + shares * half) + _STRAY_SHARE).sum(axis=2)
+    fit = np.log((1 - _STRAY_SHARE) * ((1 - shares) * whole + shares * half) + _STRAY_SHARE) @ floating.share
     # The groups' biases, which could have been anything.
     widths = np.sqrt(2 * np.pi) * _SIGMAS_CYCLES[:, None] / np.sqrt(np.bincount(floating.group, weights))
-    fit += np.log(np.minimum(widths / (1 - shares), 1.0)).sum(axis=2)
+    group_shares = np.zeros(widths.shape[1])
+    np.maximum.at(group_shares, floating.group, floating.share)
+    fit += np.log(np.minimum(widths / (1 - shares), 1.0)) @ group_shares
     # The shift, which the real-valued solution knew roughly. Its errors have long tails.
     slopes = _centred(floating, floating.slopes, weights)
-    gain = (slopes.T * weights) @ slopes @ floating.covariance_m2
+    gain = (slopes.T * weights * floating.share) @ slopes @ floating.covariance_m2
     fit -= 0.5 * np.linalg.slogdet(np.eye(size) + gain / _SIGMAS_CYCLES[:, None, None] ** 2)[1]
     away_m, degrees = shift_m - floating.shift_m, _STUDENT_DEGREES
     distance = away_m @ np.linalg.solve(floating.covariance_m2, away_m)

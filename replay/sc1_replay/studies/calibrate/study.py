@@ -18,9 +18,10 @@ from sc1_replay.studies.calibrate.differences import Differences, in_orbit, on_t
 from sc1_replay.studies.calibrate.fixing import Fixed, fix_ambiguities
 from sc1_replay.studies.calibrate.geometry import satellite_motion
 from sc1_replay.studies.calibrate.halves import fitted, scaled, try_halves
-from sc1_replay.studies.calibrate.model import Model, fit_model
+from sc1_replay.studies.calibrate.model import Model
 from sc1_replay.studies.calibrate.noise import Curve, curve_sigmas
 from sc1_replay.studies.calibrate.pairing import Wanted, pair_up, read_receiver
+from sc1_replay.studies.calibrate.stillness import fit_sound_epochs
 from sc1_replay.studies.calibrate.trial import Case, Outcome
 
 SCENES = 240
@@ -83,7 +84,7 @@ def calibrate(bench: Bench, scenes: int = SCENES) -> Calibration:
     fixed = fix_ambiguities(
         differences, DEFAULTS.overridden_by(bench.settings).select.mask_deg or 0.0, given_enu_m
     )
-    model = fit_model(differences, fixed)
+    fixed, model = fit_sound_epochs(differences, fixed, notes)
     doubts.check(differences, fixed, model)
     notes += doubts.remarks(differences, fixed, model, given_enu_m)
     sigmas = curve_sigmas(model.curve, model.clean_m, differences.elevation_deg, model.memory)
