@@ -13,6 +13,7 @@ from sc1_replay.files.receivers.moments import Moment
 
 # This many satellites outvote one whose old record is still repeated.
 _WITNESSES = 15
+_SAME_SCENARIO_S = 52 * WEEK_S
 
 
 def with_times(
@@ -68,6 +69,9 @@ def _first_time_gps_s(clocks: list[Moment], toes: list[Moment], origin: Origin, 
     elif hint := find_date():
         hint_s, source = hint.t_gps_s, f"{clue} and {hint.source}"
         rough_s += round((hint_s - rough_s) / period_s) * period_s
+        # Only a simulator's log is of the future, and then the hint is of its scenario too.
+        if rough_s > max(now_gps_s(), hint_s) + _SAME_SCENARIO_S:
+            rough_s -= period_s
     else:
         ahead_s = DAY_S if counted else 60.0
         rough_s += (now_gps_s() + ahead_s - rough_s) // period_s * period_s

@@ -39,9 +39,11 @@ _IDS = {
 }
 _TEXT_IDS = {f"#{name}A".encode(): number for name, number in _IDS.items()}
 _HEADER = Struct("<3xBHB6xBHI")
-# In a message's type: a response to a command, and the antenna, of which 0 is the main one.
-_NOT_OURS = 0x9F
+# In a message's type: a response to a command, and the second antenna. OEMV sets the bits between.
+_NOT_OURS = 0x81
 _UNKNOWN_TIME = 20
+# Only these had another layout in early firmware.
+_REDESIGNED = {number for name, number in _IDS.items() if name.startswith(("GAL", "BDS"))}
 # "Channel Tracking Status": the system, what its numbers count from, and its signal types.
 _SYSTEMS = {
     0: ("G", 0, bands(L1=(0, 16), L2=(5, 9, 17), L5=(14,))),
@@ -113,14 +115,16 @@ class Novatel(Dialect):
     def _parsed(
         self, size: int, read: Callable[[Any, Moment | None], Iterable[Event]], frame: bytes
     ) -> Iterable[Event]:
+        number = _HEADER.unpack_from(frame)[1]
         if len(frame) < frame[3] + size + 4:
-            raise ValueError(f"log {_HEADER.unpack_from(frame)[1]} is too short")
+            raise ValueError(f"log {number} is too short")
+        if number not in _REDESIGNED:
+            # EDIE names the fields by the version in the header, and without one as the latest has them.
+            frame = frame[:24] + bytes(2) + frame[26:]
         try:
             return read(self._edie.decode(frame), _time(frame))
         except AttributeError:
-            raise ValueError(
-                f"log {_HEADER.unpack_from(frame)[1]} is of a version that is not known"
-            ) from None
+            raise ValueError(f"log {number} is of a version that is not known") from None
 
     def _packed_range(self, frame: bytes) -> Iterable[Event]:
         return _range(self._decompressor.to_range(frame))

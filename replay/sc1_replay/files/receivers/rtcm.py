@@ -48,6 +48,8 @@ _KEPLER = {
     1045: _Kepler("E", (252, 289, 304), _GALILEO, (291, 314, 315)),
     1046: _Kepler("E", (252, 289, 304), _GALILEO, (286, 316, 317, 287, 288)),
 }
+# Some stations still send 1042 under the number of its draft.
+_BEIDOU_DRAFT = 63
 _GLONASS_STATE = (112, 115, 118, 111, 114, 117, 113, 116, 119)
 
 
@@ -60,6 +62,7 @@ class Rtcm(Dialect):
     def readers(self) -> Mapping[Hashable, Reader]:
         return {
             **dict.fromkeys(_KEPLER, (Undated, _kepler)),
+            _BEIDOU_DRAFT: (Undated, lambda payload: _kepler(_renumbered(payload, 1042))),
             1020: (Undated, _glonass),
             **dict.fromkeys(rtcm_phases.LEGACY, (Phases, lambda payload: (rtcm_phases.legacy(payload),))),
             **dict.fromkeys(rtcm_phases.MSM, (Phases, self._msm)),
@@ -83,6 +86,10 @@ class Rtcm(Dialect):
         if time.system == "C" and self._has_beidou_in_gps_time:
             return (phases._replace(time=of_week(time.seconds)),)
         return (phases,)
+
+
+def _renumbered(payload: bytes, kind: int) -> bytes:
+    return (kind << 4 | payload[1] & 15).to_bytes(2) + payload[2:]
 
 
 @cache

@@ -90,6 +90,23 @@ def test_phase_that_is_invalid_or_half_a_cycle_in_doubt_does_not_count(read_log,
     assert read_log(message)["Observations"].tracked == {START_GPS_S: {"G05", "R07"}}
 
 
+def of_firmware(frame, kind=0, version=0):
+    body = frame[:6] + bytes([kind]) + frame[7:24] + version.to_bytes(2, "little") + frame[26:-4]
+    return body + novatel_crc(body).to_bytes(4, "little")
+
+
+def test_novatels_older_firmware_is_read_but_not_its_second_antenna(read_log):
+    """OEMV sets a spare bit of the message's type, and its versions of the logs have other names in EDIE."""
+    pos_m, vel_mps = flight("chief", START_GPS_S)
+    contents = read_log(
+        of_firmware(streams.novatel_xyz(START_GPS_S, pos_m, vel_mps), 2, 0xBDE7),
+        of_firmware(streams.novatel_range(START_GPS_S, SEEN), 2),
+        of_firmware(streams.novatel_range(START_GPS_S, ["G09"]), 1),
+    )
+    assert contents["SpacecraftOrbit"].segments[0].samples.vel_ecef_mps[0] == pytest.approx(vel_mps)
+    assert contents["Observations"].tracked == {START_GPS_S: set(SEEN)}
+
+
 def rangecmp2(t_gps_s, *satellites):
     """Each is a system, a number, and for one signal its type and whether its phase is locked."""
     blocks = b"".join(
@@ -164,6 +181,20 @@ def test_a_hint_picks_the_rollover_but_does_not_move_a_log_to_its_own_week(read_
         contents = read_log(rtcm_ephemeris(GPS[0]), **hint(START_GPS_S + weeks * WEEK_S))
         assert toes(contents) == [GPS[0].toe_gps_s + moved * WEEK_S]
         assert "from its week numbers and --start" in contents["Navigation"].origin.warnings[0]
+
+
+def test_a_hint_that_is_years_off_does_not_put_a_log_in_the_future(read_log, monkeypatch):
+    monkeypatch.setattr("time.time", lambda: 315_964_800 + START_GPS_S + 700 * WEEK_S)
+    for weeks, moved in ((600, 0), (1020, 1024)):
+        contents = read_log(rtcm_ephemeris(GPS[0]), **hint(START_GPS_S + weeks * WEEK_S))
+        assert toes(contents) == [GPS[0].toe_gps_s + moved * WEEK_S]
+
+
+def test_beidous_ephemeris_is_read_under_its_drafts_number_too(read_log):
+    fields = {"DF488": 20, "DF489": 2300 - 1356, "DF505": 266_400, "DF504": 5282.6, "DF509": 0.3}
+    final, draft = (read_log(rtcm(1042, DF002=number, **fields)) for number in (1042, 63))
+    assert toes(draft) == [START_GPS_S + 14]
+    assert draft["Navigation"].broadcasts == final["Navigation"].broadcasts
 
 
 def test_week_985_with_a_toe_of_0_means_986(read_log):
