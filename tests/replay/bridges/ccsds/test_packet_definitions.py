@@ -5,8 +5,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-import space_packet_parser
-from lxml import etree
 
 from sc1_messages import Selection
 from sc1_messages.packets import Framing, PacketCodec
@@ -48,6 +46,8 @@ def write(folder, header, order, answer_apid="0x0F0"):
 @pytest.mark.parametrize(("order", "answer_apid"), [("little", "0x0F0"), ("big", "0x0F0"), ("big", "0x7FE")])
 @pytest.mark.parametrize("header", HEADERS)
 def test_space_packet_parser_decodes_every_packet(tmp_path, header, order, answer_apid):
+    import space_packet_parser  # here, because Basilisk's environment collects this file without it
+
     codec, sign = write(tmp_path, header, order, answer_apid), ORDERS[order]
     definition = space_packet_parser.load_xtce(tmp_path / "sc1_packets.xtce.xml")
 
@@ -94,6 +94,9 @@ def test_space_packet_parser_decodes_every_packet(tmp_path, header, order, answe
 
 
 def test_the_xtce_is_valid_by_its_schema(tmp_path):
+    import space_packet_parser
+    from lxml import etree
+
     write(tmp_path, "cfs", "little")
     (path,) = Path(space_packet_parser.__file__).parent.rglob("SpaceSystem.xsd")
     schema = etree.parse(path)
