@@ -2,11 +2,13 @@ import gzip
 import struct
 
 import pytest
+from msgspec.structs import asdict
 
 from sc1_replay.files.origin import Origin
 from sc1_replay.files.receivers.decoder import Decoder
 from sc1_replay.files.receivers.events import Undated
 from sc1_replay.files.receivers.frames import Framer
+from sc1_replay.files.receivers.records import ELEMENTS
 from sc1_replay.files.receivers.subframes import join
 from support.receiver_streams import START_GPS_S, novatel, ubx, ubx_rawx
 from support.subframes import TOE_S, WEEK, beidou, fnav, in_sbf, in_ubx, inav, lnav, sfrbx, ubx_inav
@@ -115,3 +117,37 @@ def test_glonass_strings_must_be_sound_and_of_one_frame(real_data):
     assert names([*strings[1:], strings[0]]) == ([], 0)
     assert names([[*strings[0][:3], strings[0][3] + 1], *strings[1:]]) == ([], 0)
     assert names([[strings[0][0], strings[0][1] ^ 1, *strings[0][2:]], *strings[1:]]) == ([], 1)
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_novatels_decoded_logs_give_the_records_of_the_bits(binary):
+    """Their fields are in the order of the OEM7 manual. No real stream has these logs."""
+    expected = decode(*in_ubx(1))[0][:4]
+    g05, j02, e11, e12 = (one.record for one in expected)
+
+    def harmonics(one):
+        return [one.cuc_rad, one.cus_rad, one.crc_m, one.crs_m, one.cic_rad, one.cis_rad]
+
+    def of_lnav(number, one):
+        shape = [one.sqrt_a_sqrtm**2, one.delta_n_radps, one.m0_rad, one.e, one.omega_rad, *harmonics(one)]
+        plane = [one.i0_rad, one.idot_radps, one.omega0_rad, one.omega_dot_radps]
+        return [number, TOE_S, 0, 7, 7, WEEK, WEEK, TOE_S, *shape, *plane, 7, TOE_S, 0, 0, 0, 0, "TRUE", 0, 4]
+
+    def of_galileo(one):
+        shape = [one.m0_rad, one.delta_n_radps, one.e, one.sqrt_a_sqrtm]
+        plane = [one.i0_rad, one.idot_radps, one.omega0_rad, one.omega_rad, one.omega_dot_radps]
+        return [9, 107, 0, TOE_S, TOE_S, *shape, *plane, *harmonics(one), 0, 0, 0, 0]
+
+    logs = {
+        "GPSEPHEM": of_lnav(5, g05),
+        "QZSSEPHEMERIS": [*of_lnav(194, j02), 0, 0, 0, 0],
+        "GALINAVEPHEMERIS": [11, *[0] * 8, *of_galileo(e11), 0],
+        "GALFNAVEPHEMERIS": [12, *[0] * 4, *of_galileo(e12)],
+    }
+    found, warnings = decode(*(novatel(name, START_GPS_S, fields, binary) for name, fields in logs.items()))
+    assert warnings == ()
+    for own, other in zip(found, expected, strict=True):
+        for name, value in asdict(other.record).items():
+            # The ASCII logs round their values.
+            close = pytest.approx(value, rel=1e-12 if binary else 1e-3) if name in ELEMENTS else value
+            assert (own.message, getattr(own.record, name)) == (other.message, close)
