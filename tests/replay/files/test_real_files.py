@@ -178,11 +178,11 @@ def test_terrasar_x_and_tandem_x(real_data, node, tmp_path):
     assert statistics.median(answer["sigma_h_m"] for answer in answers) == pytest.approx(1.09, abs=0.01)
 
 
-def test_a_day_of_grace_uses_only_tracked_satellites(real_data, node, tmp_path):
+def test_a_day_of_grace_uses_only_tracked_satellites(real_data, tmp_path):
     folder = real_data / "grace_ab_2010-07-27"
     files = ("--nav", folder / "COD15942.EPH", "--obs", folder / "GRCB2080.10D.gz")
     files += ("--chief", folder / "grace_a.csv.gz", "--deputy", folder / "grace_b.csv.gz")
-    assert replay("run", *files, "--step", "10s", *at(node), "--out", tmp_path / "run.jsonl").code == 0
+    assert replay("run", *files, "--step", "10s", "--inline", "--out", tmp_path / "run.jsonl").code == 0
     text = hatanaka.decompress(folder / "GRCB2080.10D.gz").decode()
     listed = {
         parse_time(f"2010-07-27T{hour}:{minute}:{second}"): {f"G{int(number):02}" for number in names.split()}

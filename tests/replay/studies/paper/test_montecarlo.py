@@ -67,7 +67,7 @@ def test_so_it_is_with_unequal_noise_and_a_bias_for_each_group(
     epoch = epochs[10]
     if is_tilted:
         tilted = tuple(unit(np.array(epoch.deputy.pos_ecef_m)) + np.array([0.3, -0.2, 0.1]))
-        factors = {record.sv: 0.5 + number % 3 for number, record in enumerate(epoch.ephemerides)}
+        factors = {record.sv: (0.3, 0.7, 2.5)[number % 3] for number, record in enumerate(epoch.ephemerides)}
         deputy = replace(epoch.deputy, boresight_ecef=tuple(map(float, tilted)))
         epoch = replace(epoch, deputy=deputy, noise_factors=factors)
     (answer,) = answer_all([epoch], BASE.overridden(None, Select(count=10, criterion=criterion), receiver))
