@@ -41,6 +41,7 @@ PAUSE_S = 0.005
 SETTLING_EPOCHS = 10
 FORMATION = SimulatedFormation("helix", START_GPS_S)
 SATELLITES = [record.sv for record in SimulatedSky().records_at(START_GPS_S)]
+SBF_FIX = streams.sbf_cartesian(START_GPS_S, *streams.flight("chief", START_GPS_S))
 
 Result = Iterator[tuple[str, bool]]
 Exchange = Callable[[bytes, bytes], float]
@@ -76,9 +77,17 @@ def restamped(frame: bytes, t_gps_s: float) -> bytes:
     return bytes(data)
 
 
+def quick_sbf_fix(t_gps_s: float, pos_m: np.ndarray, vel_mps: np.ndarray) -> bytes:
+    """Over a day, pysbf2's encoder would take longer than the bridge."""
+    data = bytearray(SBF_FIX)
+    struct.pack_into("<3d4x3f", data, 16, *pos_m, *vel_mps)
+    return restamped(bytes(data), t_gps_s)
+
+
 def pairs(make: str, count: int) -> Iterator[tuple[bytes, bytes]]:
     """At 1 Hz, with every satellite tracked. Each second the chief also sends one ephemeris, in turn."""
     fix, measure = MAKES[make]
+    fix = quick_sbf_fix if fix is streams.sbf_cartesian else fix
     measurements, sky = measure(START_GPS_S, SATELLITES), SimulatedSky()
     for index in range(count):
         t_gps_s = START_GPS_S + index
