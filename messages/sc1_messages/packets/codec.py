@@ -101,6 +101,8 @@ class PacketCodec:
         self._shape_of: Callable[[bytes], tuple[bytes, ...]] = lambda _: ()
         self._size = -1
         self._options_bytes, self._options = b"", _Options()
+        self._sets: tuple[object, ...] = ()
+        self._masks: list[bytes] = []
 
     def decode(self, packet: bytes) -> EpochPacket | EphemerisPacket | None:
         """None for a packet of another APID. Raises BadPacket, and nothing else."""
@@ -213,13 +215,17 @@ class PacketCodec:
 
     def encode_answer(self, answer: Selection, order: ByteOrder = "little") -> bytes:
         """A command."""
+        # The sets seldom change from one epoch to the next.
+        if (sets := (answer.satellites, answer.references, answer.visible, order)) != self._sets:
+            self._sets, self._masks = sets, [packed_mask(names, order) for names in sets[:3]]
+        satellites, references, visible = self._masks
         body = _ANSWERS[order](
             ANSWER.magic,
             (answer.seq or 0) % SEQ_MODULUS,
             answer.t_gps_s or 0.0,
-            packed_mask(answer.satellites, order),
-            packed_mask(answer.references, order),
-            packed_mask(answer.visible, order),
+            satellites,
+            references,
+            visible,
             answer.sigma_h_m or 0.0,
             answer.sigma_h_full_m or 0.0,
             answer.rdop or 0.0,

@@ -3,35 +3,35 @@
 import struct
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import repeat
 
 from sc1_messages.limits import SYSTEMS
 from sc1_messages.packets.table import MASK_BITS, SIGNS, U64, ByteOrder
 
-_PLACES = {
-    f"{letter}{bit + 1:02}": (word, 1 << bit)
+# A mask's words are read as one little-endian number, so that no loop in Python gathers its bits.
+_BITS = {
+    f"{letter}{bit + 1:02}": 1 << word * MASK_BITS + bit
     for word, letter in enumerate(SYSTEMS)
     for bit in range(MASK_BITS)
 }
+_WORDS = {order: struct.Struct(f"{sign}{len(SYSTEMS)}{U64}") for order, sign in SIGNS.items()}
+_LITTLE = _WORDS["little"]
 
 
 def has_bit(sv: str) -> bool:
     """Whether a mask can name this satellite."""
-    return sv in _PLACES
+    return sv in _BITS
 
 
 def to_mask(names: Iterable[str]) -> tuple[int, ...]:
-    words = [0] * len(SYSTEMS)
-    for word, bit in filter(None, map(_PLACES.get, names)):
-        words[word] |= bit
-    return tuple(words)
+    return _LITTLE.unpack(sum(map(_BITS.get, set(names), repeat(0))).to_bytes(_LITTLE.size, "little"))
 
 
-# A set seldom changes from one epoch to the next.
-@lru_cache(64)
-def packed_mask(names: tuple[str, ...], order: ByteOrder) -> bytes:
-    return struct.pack(f"{SIGNS[order]}{len(SYSTEMS)}{U64}", *to_mask(names))
+def packed_mask(names: Iterable[str], order: ByteOrder) -> bytes:
+    return _WORDS[order].pack(*to_mask(names))
 
 
 @lru_cache(64)
 def from_mask(words: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(sorted(name for name, (word, bit) in _PLACES.items() if words[word] & bit))
+    bits = int.from_bytes(_LITTLE.pack(*words), "little")
+    return tuple(sorted(name for name, bit in _BITS.items() if bits & bit))
