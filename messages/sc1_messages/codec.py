@@ -72,14 +72,24 @@ def _unpackable_path(value: object, depth: int = 4) -> str:
 
 def decode_epoch(payload: bytes) -> Epoch:
     """Unpack and validate an epoch, or raise InvalidMessage naming the field."""
-    return _valid_epoch(payload, _decode_epoch)
+    return _valid_epoch(payload, _skim_and_decode)
+
+
+def _skim_and_decode(payload: bytes) -> Epoch:
+    # Skimming allocates nothing, and proves that the lengths which the bytes declare are real.
+    _skim(payload)
+    return _decode_epoch(payload)
 
 
 class _PackedEpoch(Epoch, frozen=True, kw_only=True):
+    """It needs no skimming: a Raw is skimmed as it is read, and every other list has a limit."""
+
     ephemerides: Annotated[tuple[msgspec.Raw, ...], msgspec.Meta(max_length=MAX_SATELLITES)] = ()  # type: ignore[assignment]
+    ext: msgspec.Raw = None  # type: ignore[assignment]
 
 
 _decode_packed_epoch = msgspec.msgpack.Decoder(_PackedEpoch).decode
+_decode_ext = msgspec.msgpack.Decoder(dict[Any, Any] | None).decode
 
 
 class EpochDecoder:
@@ -97,6 +107,8 @@ class EpochDecoder:
             known = self._known.get
             records = [known(packed) or self._learn(packed) for packed in map(bytes, epoch.ephemerides)]
             msgspec.structs.force_setattr(epoch, "ephemerides", tuple(records))
+        if epoch.ext is not None:
+            msgspec.structs.force_setattr(epoch, "ext", _decode_ext(epoch.ext))
         return epoch
 
     def _learn(self, packed: bytes) -> Ephemeris:
@@ -115,8 +127,6 @@ def _valid_epoch(payload: bytes, decode: Callable[[bytes], Epoch]) -> Epoch:
             "send less in ext or ephemerides."
         )
     try:
-        # Skimming allocates nothing, and proves that the lengths which the bytes declare are real.
-        _skim(payload)
         epoch = decode(payload)
     except _UNREADABLE:
         epoch = convert(_unpack(payload), Epoch)

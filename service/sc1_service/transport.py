@@ -17,8 +17,9 @@ from sc1_service.publisher import Publisher, has_input
 
 # One blocking read answers sooner than a poll and a read. This is how long it keeps the chores waiting.
 WAIT_MS = 20
-# ZeroMQ bounds a peer's queue by messages, not bytes. This many of the largest frames are 100 MB.
-SHORT_QUEUE = 12
+# ZeroMQ bounds a peer's queue by messages, not bytes. This many of the largest frames are 170 MB.
+# A shorter queue costs time, since each half of it that is read wakes ZeroMQ's thread twice.
+SHORT_QUEUE = 20
 # So much of a frame is enough to tell its sender what is wrong.
 HEAD_BYTES = 4096
 _SOURCE = int(zmq.SRCFD)
