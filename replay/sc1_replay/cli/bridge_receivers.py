@@ -56,6 +56,7 @@ def bridge_receivers(
       sc1-replay bridge receivers --chief /dev/ttyACM0 --deputy tcp://192.168.3.1:28785 --out bench.jsonl
     """
     from sc1_replay.bridges.receivers.bridge import Bridge
+    from sc1_replay.bridges.receivers.summary import LastingSummary
     from sc1_replay.cli.outcome import Outcome
     from sc1_replay.cli.terminal import notify, progress, waiting, waiting_for
     from sc1_replay.sending.player import Player
@@ -78,6 +79,7 @@ def bridge_receivers(
     # The pair's ephemerides are used anyway, and two readers of one port would each get half its bytes.
     paths, others = files_among(nav), [one for one in addresses_among(nav) if str(one) not in map(str, pair)]
     outcome = Outcome(out, connection.record, (*paths, *files_among([chief, deputy])))
+    outcome.summary = LastingSummary()
     player = Player(connection, notify=notify)
     parts: list[Callable[[], Iterable[tuple[str, str]]]] = [player.rows]
 

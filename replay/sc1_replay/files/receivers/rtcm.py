@@ -15,8 +15,8 @@ from sc1_replay.files.receivers.layouts import DataFields
 from sc1_replay.files.receivers.moments import Moment, of_moscow_day, of_week
 
 _GPS_EPOCH_MJD = 44_244
-# Stations repeat each message until it changes.
-_REMEMBERED = 1024
+# Stations repeat each message until it changes. The whole sky takes about 150.
+_REMEMBERED = 256
 
 
 class _Kepler(NamedTuple):
