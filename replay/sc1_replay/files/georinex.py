@@ -134,7 +134,7 @@ def _navigation(dataset: Any, origin: Origin, version: float) -> Navigation:
             broadcasts.append(broadcast_from(sv, toc_gps_s, lines, "", row, values["MessageFrameTime"]))
         except ValueError as error:
             origin.drop("a broken record", row, str(error))
-    filled = {sv for sv, cells in zip(satellites, is_filled.T, strict=True) if cells.any()}
+    filled = {satellites[column] for column in np.flatnonzero(is_filled.any(axis=0))}
     if empty := sorted(sv for sv in set(satellites) - filled if sv[0] in SYSTEMS):
         origin.warn(f"georinex kept no record of {' '.join(empty)}; the RINEX file itself may have some")
     return Navigation(origin, broadcasts, frozenset(satellites) - {one.record.sv for one in broadcasts})

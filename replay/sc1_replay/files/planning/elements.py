@@ -155,8 +155,12 @@ def _omm(line: int, values: dict[str, str]) -> ElementSet:
     _check_type(values.get("EPHEMERIS_TYPE", ""))
     if missing := [key for key in ("EPOCH", *_NUMBERS) if not values.get(key)]:
         raise ValueError(f"it has no {missing[0]}")
-    numbers = {key: to_number(values[key].partition("[")[0].replace(",", ".")) for key in _NUMBERS}
+    numbers = {}
     for key, (least, most) in _NUMBERS.items():
+        try:
+            numbers[key] = to_number(values[key].partition("[")[0].replace(",", "."))
+        except ValueError as error:
+            raise ValueError(f"in its {key}, {error}") from None
         if not least <= numbers[key] <= most:
             raise ValueError(f"its {key} is {numbers[key]:g}")
     epoch_gps_s = read_time(values["EPOCH"], values.get("TIME_SYSTEM", "").upper() or "UTC")

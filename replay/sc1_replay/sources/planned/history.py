@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import pairwise
+from operator import itemgetter
 from typing import Generic, TypeVar
 
 from sc1_messages.limits import MAX_TIME_GPS_S
@@ -21,6 +22,8 @@ class History(Generic[Item]):
     """Of several items for one epoch, the last holds."""
 
     def __init__(self, dated: Iterable[tuple[float, Item]]) -> None:
+        dated = sorted(dated, key=itemgetter(0))
+        self.given = [item for _, item in dated]  # with those that another replaces
         by_epoch = dict(dated)
         self.epochs_gps_s = sorted(by_epoch)
         self.items = [by_epoch[epoch_gps_s] for epoch_gps_s in self.epochs_gps_s]

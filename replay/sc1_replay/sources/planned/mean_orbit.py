@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sc1_messages.limits import SATELLITE_RADIUS_M
 from sc1_replay.common.frames import EARTH_GM_M3PS2, Floats, inertial_to_ecef
 from sc1_replay.files.contents import ElementSet
 from sc1_replay.files.origin import Origin
@@ -14,23 +15,31 @@ from sc1_replay.sources.outlook import Outlook
 from sc1_replay.sources.planned.history import SPACECRAFT_TRUSTED_DAYS, USED_DAYS, History, run_from, too_old
 
 _PLACEHOLDER_NUMBERS = ("", "99999")
+_ROUNDING_M, _REVISION_M = 20.0, 100e3
 
 
 def by_object(sets: Iterable[ElementSet]) -> list[History[ElementSet]]:
     """By catalogue number, in the order of the files. Designs that share one go by their names."""
     sets = list(sets)
-    places = defaultdict(set)
+    firsts: dict[tuple[str, float], ElementSet] = {}
+    shared = set(_PLACEHOLDER_NUMBERS)
     for one in sets:
-        places[one.number, one.epoch_gps_s].add(
-            np.round([one.model.nodeo, one.model.mo, one.model.ecco], 6).tobytes()
-        )
-    shared = {*_PLACEHOLDER_NUMBERS, *(number for (number, _), found in places.items() if len(found) > 1)}
+        first = firsts.setdefault((one.number, one.epoch_gps_s), one)
+        if first is not one and _are_two(first, one):
+            shared.add(one.number)
     objects = defaultdict(list)
     for one in sets:
         objects[one.number, (one.name or one.line) if one.number in shared else ""].append(
             (one.epoch_gps_s, one)
         )
     return [History(dated) for dated in objects.values()]
+
+
+def _are_two(one: ElementSet, other: ElementSet) -> bool:
+    """Catalogues revise, round and rename a set of one epoch. Only low orbiters fly in pairs."""
+    apart_m = 1e3 * math.dist(one.model.sgp4_tsince(0.0)[1], other.model.sgp4_tsince(0.0)[1])
+    is_pair = len({one.name, other.name} - {""}) == 2 and radii_m(one)[1] < SATELLITE_RADIUS_M[0]
+    return apart_m > (_ROUNDING_M if is_pair else _REVISION_M)
 
 
 def label(elements: ElementSet) -> str:

@@ -83,7 +83,9 @@ def numbered(objects: list[tuple[str, History[ElementSet]]]) -> Iterator[Satelli
     """
     owners: dict[str, History[ElementSet]] = {}
     for system, history in sorted(objects, key=lambda one: one[1].items[-1].number.zfill(9)):
-        if number := _own_number(history.items[-1].name, system):
+        if number := next(
+            filter(None, (_own_number(one.name, system) for one in reversed(history.given))), 0
+        ):
             owners[f"{system}{number:02}"] = history
     names = {id(history): sv for sv, history in owners.items()}
     free = {

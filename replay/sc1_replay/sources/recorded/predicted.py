@@ -22,7 +22,7 @@ from sc1_replay.sources.outlook import Outlook, cautions, usable_span, whole_spa
 from sc1_replay.sources.planned.history import SKY_TRUSTED_DAYS, USED_DAYS, History, run_from, too_old
 from sc1_replay.sources.planned.mean_orbit import by_object, label, states_ecef
 from sc1_replay.sources.planned.numbering import is_retired, numbered, system_of
-from sc1_replay.sources.recorded.sky import OTHER_TIME, UNHEALTHY
+from sc1_replay.sources.recorded.sky import OTHER_TIME, UNHEALTHY, RecordedSky
 
 _GPS_GM_M3PS2 = 3.986005e14
 # SGP4's velocities are not quite those of its positions, so a state is renewed often.
@@ -141,9 +141,8 @@ class ElementSky(_PredictedSky):
         objects = by_object(one for file in files for one in file.sets)
         known = [(system, history) for history in objects if (system := system_of(history.items[-1]))]
         satellites = list(numbered(known))[:MAX_SATELLITES]
-        origin = files[0].origin
         if not satellites:
-            raise origin.error(
+            raise files[0].origin.error(
                 "by name and orbit, none of its objects is of GPS, GLONASS, Galileo, BeiDou or QZSS; "
                 "a spacecraft's elements go to --chief or --deputy"
             )
@@ -154,7 +153,6 @@ class ElementSky(_PredictedSky):
         causes = []
         if self.invented:
             sv, name = next(iter(self.invented.items()))
-            origin = origins[sv]
             causes.append(
                 f"satellites without a PRN in their name ({len(self.invented)} of {len(satellites)}) are "
                 f"numbered in order, like {sv} for {excerpt(name)}; these are not the numbers that "
@@ -172,7 +170,8 @@ class ElementSky(_PredictedSky):
                 f"the sky is without {counted(len(objects) - len(known), 'object')} of no GNSS that is used"
             )
         own = (warning for file in files for warning in file.origin.warnings)
-        self.warnings = (*own, *map(origin.sentence, causes))
+        names = ", ".join(dict.fromkeys(file.origin.name for file in files))
+        self.warnings = (*own, *(f"{names}: {cause}." for cause in causes))
         self._held: tuple[float, tuple[Ephemeris, ...]] = (-1.0, ())
 
     def records_at(self, t_gps_s: float) -> tuple[Ephemeris, ...]:
@@ -198,7 +197,10 @@ class ElementSky(_PredictedSky):
 
 
 class LayeredSky:
-    """Skies from the best down. Each gives the satellites that those before it lack at the time."""
+    """Skies from the best down. Each gives the satellites that those before it lack at the time.
+
+    A satellite that last broadcast bad health stays unhealthy on a predicted orbit.
+    """
 
     def __init__(self, skies: Sequence[FileSky]) -> None:
         self._skies = skies
@@ -208,7 +210,8 @@ class LayeredSky:
         usable = whole_span(*(span for sky in skies if (span := usable_span(sky))))
         default_run = skies[0].outlook.default_run if isinstance(skies[0], _PredictedSky) else self.span
         self.outlook = Outlook(usable, default_run or usable, self._cautions)
-        self._held: tuple[list[tuple[Ephemeris, ...]], tuple[Ephemeris, ...]] = ([], ())
+        self._recorded = skies[0] if isinstance(skies[0], RecordedSky) else None
+        self._held: tuple[list[object], tuple[Ephemeris, ...]] = ([], ())
 
     def unusable(self, run: Span) -> dict[str, str]:
         reasons: dict[str, str] = {}
@@ -218,6 +221,9 @@ class LayeredSky:
             reasons = {sv: why for sv, why in reasons.items() if sv in own or sv not in sky.named}
             reasons |= {sv: why for sv, why in own.items() if why == UNHEALTHY or sv not in served}
             served |= sky.named - own.keys()
+        if recorded := self._recorded:
+            real = served & {sv for sky in self._skies[1:] for sv in sky.named - _invented(sky)}
+            reasons |= {sv: UNHEALTHY for sv in real if not recorded.is_healthy_within(sv, run)}
         return reasons
 
     def _cautions(self, run: Span) -> tuple[str, ...]:
@@ -225,14 +231,22 @@ class LayeredSky:
 
     def records_at(self, t_gps_s: float) -> tuple[Ephemeris, ...]:
         parts = [sky.records_at(t_gps_s) for sky in self._skies]
+        unhealthy = self._recorded.unhealthy_at(t_gps_s) if self._recorded else ()
         held_parts, held = self._held
-        if not held_parts or not all(map(is_, parts, held_parts)):
+        if not held_parts or not all(map(is_, [unhealthy, *parts], held_parts)):
             by_name: dict[str, Ephemeris] = {}
             for sky, part in zip(self._skies, parts, strict=True):
                 # Under an invented number, a satellite that is already there would appear twice.
-                served = {sv[0] for sv in by_name}
-                twins = {sv for sv in sky.invented if sv[0] in served} if isinstance(sky, ElementSky) else ()
-                by_name |= {one.sv: one for one in part if one.sv not in by_name and one.sv not in twins}
+                served, invented = {sv[0] for sv in by_name}, _invented(sky)
+                for one in part:
+                    if one.sv in by_name or (one.sv in invented and one.sv[0] in served):
+                        continue
+                    is_unfit = one.healthy and one.sv in unhealthy and one.sv not in invented
+                    by_name[one.sv] = replace(one, healthy=False) if is_unfit else one
             records = tuple(by_name[sv] for sv in sorted(list(by_name)[:MAX_SATELLITES]))
-            self._held = parts, held if records == held else records
+            self._held = [unhealthy, *parts], held if records == held else records
         return self._held[1]
+
+
+def _invented(sky: FileSky) -> set[str]:
+    return set(sky.invented) if isinstance(sky, ElementSky) else set()

@@ -42,7 +42,7 @@ class RecordedSky:
         broadcast = self._broadcast.records_at(t_gps_s)
         if not (precise := self._precise.parts_at(t_gps_s)):
             return broadcast
-        unhealthy = self._broadcast.unhealthy_at(t_gps_s)
+        unhealthy = self.unhealthy_at(t_gps_s)
         held_parts, records = self._held
         parts: list[object] = [unhealthy, broadcast, *precise]
         if len(parts) != len(held_parts) or not all(map(is_, parts, held_parts)):
@@ -54,6 +54,13 @@ class RecordedSky:
             self._held = parts, records
         return records
 
+    def unhealthy_at(self, t_gps_s: float) -> frozenset[str]:
+        """By what each satellite last broadcast, even if that record is no longer valid."""
+        return self._broadcast.unhealthy_at(t_gps_s)
+
+    def is_healthy_within(self, sv: str, run: Span) -> bool:
+        return self._broadcast.is_healthy_within(sv, run)
+
     def unusable(self, run: Span) -> dict[str, str]:
         """Why each satellite that the files name serves at no time of a run."""
         records = [one.record for one in self._broadcast.verdict.kept]
@@ -63,7 +70,7 @@ class RecordedSky:
         valid = {sv for sv, (start, end) in coverage if start <= run.end_gps_s and end >= run.start_gps_s}
         reasons = {sv: NO_ORBIT if sv[0] in SYSTEMS else OTHER_SYSTEM for sv in self.named - known}
         reasons |= dict.fromkeys(known - valid, OTHER_TIME)
-        return reasons | {sv: UNHEALTHY for sv in valid if not self._broadcast.is_healthy_within(sv, run)}
+        return reasons | {sv: UNHEALTHY for sv in valid if not self.is_healthy_within(sv, run)}
 
     @property
     def named(self) -> set[str]:

@@ -62,7 +62,7 @@ def low_orbits(contents: Contents) -> Iterator[Choice[Orbit]]:
                     last.number,
                     last.number.zfill(5),
                     last.launch,
-                    *(one.name for one in history.items),
+                    *(one.name for one in history.given),
                 )
                 yield Choice(label(last), aliases, len(history.items), partial(MeanOrbit, history, origin))
 

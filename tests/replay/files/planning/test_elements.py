@@ -11,9 +11,10 @@ from sgp4.api import Satrec
 from sgp4.propagation import gstime
 
 from sc1_replay import InputError, Inputs, load_formation, load_sky, open_scenario, parse_time
+from sc1_replay.sources import Span
 from sc1_replay.sources.recorded import load_trajectory
 from sc1_service.orbits import positions_ecef_m
-from support.gnss_files import SPIN, T0, kepler, nav_header
+from support.gnss_files import SPIN, T0, glonass, kepler, nav_header
 from support.planning_files import elements, navstar, omm_csv, omm_json, omm_text, omm_xml, tle
 
 DAY_S, EPOCH_GPS_S = 86_400, T0 + 18
@@ -163,7 +164,7 @@ PAIR = navstar("GPS (PRN 01)", 1), navstar("GPS (PRN 02)", 2)
 DAMAGED = {
     "line 2: .*checksum": tle(*PAIR).replace(" 49.0000", " 48.0000"),
     "line 2: .*line 2 is missing": re.sub(r"2 91001.*\n", "", tle(*PAIR)),
-    "line 1: .*'x' is not a number": omm_text(PAIR[0] | {"INCLINATION": "x"}, PAIR[1]),
+    "line 1: .*INCLINATION, 'x' is not a number": omm_text(PAIR[0] | {"INCLINATION": "x"}, PAIR[1]),
     "line 3: .*MEAN_ELEMENT_THEORY is 'DSST'": omm_xml(PAIR[0] | {"MEAN_ELEMENT_THEORY": "DSST"}, PAIR[1]),
     "line 1: .*SGP4-XP": omm_json(PAIR[0] | {"EPHEMERIS_TYPE": 4}, PAIR[1]),
     "line 1: .*JSON is damaged": omm_json(*PAIR).replace("49.0", "4 9.0"),
@@ -194,3 +195,43 @@ def test_real_element_sets_agree_across_forms_and_over_three_months(real_data):
     assert forms[0] == forms[1] == forms[2]
     assert len(old) == 157
     assert math.dist(old["G01"], forms[0]["G01"]) < 30e3
+
+
+def test_a_set_that_was_revised_for_the_same_epoch_is_no_second_object(save):
+    for name in ("", "A"):
+        history = elements(name), elements(name, MEAN_ANOMALY=0.002), elements(name, since_s=DAY_S)
+        found = load_trajectory(save(tle(*history))).state_at(EPOCH_GPS_S)
+        assert math.dist(found[0], earth_fixed(model_of(history[1]), 0)[0]) < 0.1
+    history = navstar("", 1), navstar("", 1, MEAN_ANOMALY=49.002), navstar("", 1, since_s=DAY_S)
+    assert list(positions(load_sky([save(tle(*history))]))) == ["G01"]
+
+
+def test_designs_that_share_a_catalogue_number_stay_apart(save):
+    sky = load_sky([save(tle(*(navstar("", place, NORAD_CAT_ID=1) for place in range(3))))])
+    assert len(positions(sky)) == 3
+    path = save(tle(elements("A"), elements("B", MEAN_ANOMALY=0.002)))
+    chief, deputy = (load_trajectory(f"{path}#{name}").state_at(EPOCH_GPS_S)[0] for name in "AB")
+    assert math.dist(chief, deputy) == pytest.approx(240, abs=5)
+
+
+@pytest.mark.parametrize("since_s", [0, 600])
+def test_a_satellite_in_two_catalogues_is_there_once_under_its_prn(save, since_s):
+    named = save(tle(navstar("GPS BIIR-2  (PRN 13)", 1)))
+    plain = save(omm_json(navstar("NAVSTAR 43", 1, since_s=since_s, MEAN_ANOMALY=49.00004 + since_s / 120)))
+    for files_given in ([named, plain], [plain, named]):
+        sky = load_sky(files_given)
+        assert (list(positions(sky)), sky.warnings) == (["G13"], ())
+
+
+def test_a_prediction_does_not_clear_a_satellite_that_broadcast_bad_health(save):
+    catalogue = save(tle(*PAIR, NAMES["R01"]))
+    sky = load_sky([catalogue, save(nav_header() + kepler("G01", health=1) + glonass("R01", health=1))])
+    for days, is_healthy in ((1, False), (8, True)):
+        healths = {record.sv: record.healthy for record in sky.records_at(T0 + days * DAY_S)}
+        assert healths == {"G01": is_healthy, "G02": True, "R01": True}
+    assert sky.unusable(Span(T0 + DAY_S, T0 + 2 * DAY_S))["G01"] == "unhealthy throughout"
+
+
+def test_a_warning_of_several_catalogues_names_them_all(save):
+    paths = [save(tle(navstar("NAVSTAR", place))) for place in (1, 2)]
+    assert load_sky(paths).warnings[0].startswith(f"{paths[0]}, {paths[1]}: satellites without a PRN")
