@@ -245,3 +245,23 @@ def test_real_orbits_pass_at_any_step_and_show_a_slip(real_data, name):
             assert checked(samples).origin.warnings == ()
             with pytest.raises(InputError, match=f"line {samples.lines[9]}: the position"):
                 checked(slipped(samples, 9, [0, slip_m, 0]))
+
+
+@pytest.mark.parametrize("velocities", [True, False])
+@pytest.mark.parametrize(
+    ("rows", "step_s", "slip_m", "size"),
+    [
+        (slice(0, 2), 60, 1200, "1.21 km"),
+        (slice(13, 18), 10, 100, "100 m"),
+        (slice(28, 30), 10, 100, "100 m"),
+    ],
+)
+def test_a_slip_of_several_lines_is_no_orbit_of_its_own(coasting, rows, step_s, slip_m, size, velocities):
+    samples = sampled(coasting, range(0, 30 * step_s, step_s), velocities)
+    trajectory = checked(slipped(samples, rows, [slip_m, 0, 0]))
+    errors = errors_m(trajectory, coasting, np.arange(0, 29, 0.5) * step_s)
+    assert len(errors) > 40
+    assert max(errors) < 0.1
+    warnings = " ".join(trajectory.origin.warnings)
+    assert f"jumps (about {size})" in warnings
+    assert f"line {rows.start + 1}: skipped a state of a short run" in warnings

@@ -1,7 +1,7 @@
 """Cuts a segment into the stretches that may be interpolated: without gaps, burns or wrong samples."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +23,7 @@ _SAME_VELOCITY_MPS = 0.005
 _LEAST_SLIP_M = 5.0
 _REFUSED_SLIP_M = 50.0
 _PASSES = 3
+_FEWEST_BESIDE_JUMP = 8
 
 
 def stretches(segment: Segment, origin: Origin) -> Iterator[Samples]:
@@ -101,7 +102,7 @@ def _smooth_parts(samples: Samples, frame: str, origin: Origin, passes: int) -> 
             continue
         for finding in findings:
             _warn_of_break(finding, int(part.lines[finding.row + 1]), origin)
-        for piece in _cut(part, (finding.row for finding in findings)):
+        for piece in _believed_pieces(part, findings, origin):
             wrong = lone_wrong_velocities(piece)
             for row in wrong:
                 origin.drop("a state whose velocity is not that of the positions", int(piece.lines[row]))
@@ -109,8 +110,29 @@ def _smooth_parts(samples: Samples, frame: str, origin: Origin, passes: int) -> 
             yield from _cut(piece, np.flatnonzero(_are_gaps(piece.t_gps_s))) if wrong else [piece]
 
 
+def _believed_pieces(samples: Samples, findings: list[Finding], origin: Origin) -> Iterator[Samples]:
+    """A few states that a jump parts from many are a slip of several lines, and no orbit of their own."""
+    pieces = list(_cut(samples, (finding.row for finding in findings)))
+    jumps = {one.row + 1 for one in findings if one.kind == "jump" and one.size >= _REFUSED_SLIP_M}
+    outvoted = set()
+    for index, start in enumerate(accumulate(map(len, pieces[:-1]))):
+        few, many = sorted((index, index + 1), key=lambda side: len(pieces[side]))
+        if start in jumps and len(pieces[few]) < min(_FEWEST_BESIDE_JUMP, len(pieces[many]) / 2):
+            outvoted.add(few)
+    for index, piece in enumerate(pieces):
+        if index not in outvoted:
+            yield piece
+            continue
+        for line in piece.lines:
+            origin.drop("a state of a short run that is off the orbit beside it", int(line))
+
+
+def _distance(size_m: float) -> str:
+    return f"{size_m / 1e3:.3g} km" if size_m >= 999.5 else f"{size_m:.3g} m"
+
+
 def _refuse_or_drop(slip: Finding, line: int, origin: Origin, passes: int) -> None:
-    size = f"{slip.size / 1e3:.3g} km" if slip.size >= 999.5 else f"{slip.size:.3g} m"
+    size = _distance(slip.size)
     if slip.is_gross or not slip.size < _REFUSED_SLIP_M or not passes:
         raise origin.error(
             f"the position is about {size} off the orbit through its neighbours; "
@@ -126,8 +148,8 @@ def _warn_of_break(finding: Finding, line: int, origin: Origin) -> None:
         "jump": "in which the orbit jumps",
         "end": "which holds a burn or ends at a wrong position",
     }[finding.kind]
-    size = f"about {finding.size:.3g} {'m/s' if finding.kind == 'burn' else 'm'}"
-    origin.drop(f"the step before this state, {cause}", line, size)
+    size = f"{finding.size:.3g} m/s" if finding.kind == "burn" else _distance(finding.size)
+    origin.drop(f"the step before this state, {cause}", line, f"about {size}")
 
 
 def _are_gaps(t_gps_s: Floats) -> Floats:
