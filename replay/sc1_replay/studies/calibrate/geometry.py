@@ -71,7 +71,7 @@ def satellite_motion(sky: Sky, pair: Pair, notes: list[str]) -> Motion:
         raise InputError(
             f"Fewer than {FEWEST_EPOCHS} epochs from {format_time(pair.t_gps_s[0])} to "
             f"{format_time(pair.t_gps_s[-1])} have four satellites that both receivers track and that have a "
-            "healthy orbit: give --nav files of that time, or choose another --band."
+            "healthy orbit: give --nav files of that time, or choose another --band or other --systems."
         )
     lacking = ~placed.any(axis=0) & np.isfinite(pair.phase_cycles[0]).any(axis=0)
     if lacking.any():

@@ -1,6 +1,7 @@
 """The whole calibration: from two observation files to settings, and to a test of them."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ from sc1_messages.limits import SYSTEMS
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.frames import Floats
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
+from sc1_replay.files.contents import Navigation, PreciseOrbits
 from sc1_replay.files.dating import DateHint
-from sc1_replay.sources import recorded
+from sc1_replay.files.reading import Purpose, read_file
+from sc1_replay.sources import Sky, recorded
 from sc1_replay.studies.calibrate import doubts
 from sc1_replay.studies.calibrate.differences import Differences, in_orbit, on_the_ground
 from sc1_replay.studies.calibrate.fixing import Fixed, fix_ambiguities
@@ -110,10 +113,19 @@ def _differences(bench: Bench) -> tuple[Differences, list[str]]:
     wanted = Wanted(bench.band, bench.settings.select.systems or SYSTEMS, bench.start_gps_s, bench.duration_s)
     pair = pair_up(files[0], files[1], wanted, notes)
     date = DateHint(float(pair.t_gps_s[0]), files[0].origin.name)
-    sky = recorded.load_sky(bench.nav, max_bytes=limit, find_date=lambda: date)
+    sky = _sky(bench, date)
     satellites = satellite_motion(sky, pair, notes)
     notes += sky.warnings
     if bench.chief is None or bench.deputy is None:
         return on_the_ground(pair, satellites, notes), notes
     formation = recorded.load_formation(bench.chief, bench.deputy, max_bytes=limit, find_date=lambda: date)
     return in_orbit(pair, satellites, formation, roll_deg), [*notes, *formation.warnings]
+
+
+def _sky(bench: Bench, date: DateHint) -> Sky:
+    """No almanac or element set: an orbit 2 km off makes 10 mm of false noise over a baseline of 100 m."""
+    if not bench.nav:
+        raise InputError("Give --nav at least one file.")
+    purpose, limit = Purpose("calibrate's --nav", (Navigation, PreciseOrbits)), bench.max_unpacked_bytes
+    read = partial(read_file, max_bytes=limit, purpose=purpose, find_date=lambda: date)
+    return recorded.sky_of([file for path in bench.nav for file in read(path)])

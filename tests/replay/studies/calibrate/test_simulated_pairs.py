@@ -13,6 +13,7 @@ from sc1_replay.studies.calibrate.noise import Curve
 from support.pages import ReadPage
 from support.phase import Simulation
 from support.phase_scores import scores_of
+from support.planning_files import almanac_entry, yuma
 from support.replaying import replay
 
 NAMES = Simulation().names
@@ -58,26 +59,24 @@ def test_two_makes_with_slips_half_cycles_a_clock_jump_and_an_outage(tmp_path):
     assert any("Half cycles were taken out of G09." in warning for warning in found.warnings)
 
 
+@slow
 @pytest.mark.parametrize(
     ("simulation", "groups"),
     [
         (Simulation(header_off_m=None), "GE"),
-        pytest.param(Simulation(bias_cycles={"E": 0.04}), "G,E", marks=slow),
-        pytest.param(Simulation(header_off_m=0.0, baseline_enu_m=(2000, -3000, 40)), "GE", marks=slow),
-        pytest.param(Simulation(baseline_enu_m=(0, 0, 0), curve=(0.0006, 3, 10)), "GE", marks=slow),
-        pytest.param(Simulation(curve=(0.004, 1, 10)), "GE", marks=slow),
-        pytest.param(Simulation(systems="E"), "E", marks=slow),
-        pytest.param(Simulation(times_s=range(0, 7200, 300)), "GE", marks=slow),
-        pytest.param(Simulation(systems="GR", version=2.11), "G,R", marks=slow),
-        pytest.param(Simulation(bias_cycles=dict.fromkeys(NAMES[::2], 0.5)), "G,E", marks=slow),
-        pytest.param(Simulation(bias_cycles={sv: int(sv[1:]) * 0.382 for sv in NAMES[30:]}), "G", marks=slow),
-        *(
-            pytest.param(Simulation(systems="GECR", jump=jump), "GE,C,R", marks=slow)
-            for jump in ("both", "phase", "tag")
-        ),
-        pytest.param(Simulation(later_s=0.5, curve=(0.001, 3, 10)), "GE", marks=slow),
-        pytest.param(Simulation(later_s=-0.43, apart_m=300.0), "GE", marks=slow),
-        pytest.param(Simulation(apart_m=2e5, systems="G", jump="range"), "G", marks=slow),
+        (Simulation(bias_cycles={"E": 0.04}), "G,E"),
+        (Simulation(header_off_m=0.0, baseline_enu_m=(2000, -3000, 40)), "GE"),
+        (Simulation(baseline_enu_m=(0, 0, 0), curve=(0.0006, 3, 10)), "GE"),
+        (Simulation(curve=(0.004, 1, 10)), "GE"),
+        (Simulation(systems="E"), "E"),
+        (Simulation(times_s=range(0, 7200, 300)), "GE"),
+        (Simulation(systems="GR", version=2.11), "G,R"),
+        (Simulation(bias_cycles=dict.fromkeys(NAMES[::2], 0.5)), "G,E"),
+        (Simulation(bias_cycles={sv: int(sv[1:]) * 0.382 for sv in NAMES[30:]}), "G"),
+        *((Simulation(systems="GECR", jump=jump), "GE,C,R") for jump in ("both", "phase", "tag")),
+        (Simulation(later_s=0.5, curve=(0.001, 3, 10)), "GE"),
+        (Simulation(later_s=-0.43, apart_m=300.0), "GE"),
+        (Simulation(apart_m=2e5, systems="G", jump="range"), "G"),
     ],
 )
 def test_the_settings_are_those_of_the_simulation(tmp_path, simulation, groups):
@@ -151,7 +150,9 @@ def test_mistaken_files_are_named(tmp_path):
     files = Simulation(systems="G", apart_m=300.0, times_s=range(0, 900, 30)).write(tmp_path)
     (other := tmp_path / "other").mkdir()
     shifted = Simulation(systems="G", apart_m=300.02, times_s=range(0, 900, 30)).write(other)
+    (almanac := tmp_path / "sky.alm").write_text(yuma(almanac_entry(1)))
     for change, cause in [
+        ({"nav": (*files["nav"], almanac)}, "almanac.*but calibrate's --nav takes .*SP3"),
         ({"chief": None, "deputy": None}, "fit no antenna at rest"),
         ({"first": files["second"], "second": files["first"]}, "Give the chief's --obs first"),
         ({"second": files["first"], "deputy": files["chief"]}, "hold the same phases"),
