@@ -69,6 +69,7 @@ def coasted(pos_ecef_m: Vector, vel_ecef_mps: Vector, by_s: float) -> tuple[Vect
 
 def caught_up(pos_ecef_m: Vector, vel_ecef_mps: Vector, lag_s: float) -> Vector:
     """The velocity at the time of the position, from one that is `lag_s` older."""
-    if lag_s and abs(lag_s) <= 2 and is_in_orbit(pos_ecef_m, vel_ecef_mps):
+    is_in_range = math.hypot(*pos_ecef_m) < _MAX_RADIUS_M
+    if 0 < abs(lag_s) <= 2 and is_in_range and is_in_orbit(pos_ecef_m, vel_ecef_mps):
         return coasted(pos_ecef_m, vel_ecef_mps, lag_s)[1]
     return vel_ecef_mps

@@ -70,6 +70,14 @@ def test_a_velocity_that_lags_is_brought_up_to_its_position(read_log):
     assert orbit.segments[0].samples.vel_ecef_mps[0] == pytest.approx(vel_mps, abs=2e-3)
 
 
+def test_a_lagging_fix_that_is_far_out_of_range_costs_only_itself(read_log):
+    pos_m, vel_mps = flight("chief", START_GPS_S)
+    far, good = (streams.novatel_xyz(START_GPS_S, one, vel_mps, lag_s=0.25) for one in (pos_m * 1e200, pos_m))
+    orbit = read_log(far, good)["SpacecraftOrbit"]
+    assert orbit.segments[0].samples.pos_ecef_m == pytest.approx(pos_m[None])
+    assert "far out of range" in orbit.origin.warnings[0]
+
+
 @pytest.mark.parametrize(
     "message",
     [
@@ -105,6 +113,19 @@ def test_novatels_older_firmware_is_read_but_not_its_second_antenna(read_log):
     )
     assert contents["SpacecraftOrbit"].segments[0].samples.vel_ecef_mps[0] == pytest.approx(vel_mps)
     assert contents["Observations"].tracked == {START_GPS_S: set(SEEN)}
+
+
+def test_novatels_code_solution_serves_only_where_there_is_no_better(read_log):
+    def of_code(t_gps_s):
+        """PSRXYZ, log 243, is laid out as BESTXYZ."""
+        return of_firmware(
+            b"\xaaD\x12\x1c\xf3" + streams.novatel_xyz(t_gps_s, *flight("deputy", t_gps_s))[5:]
+        )
+
+    best = streams.novatel_xyz(START_GPS_S, *flight("chief", START_GPS_S))
+    for log, role in ((of_code(START_GPS_S), "deputy"), (best + of_code(START_GPS_S + 1), "chief")):
+        samples = read_log(log)["SpacecraftOrbit"].segments[0].samples
+        assert samples.vel_ecef_mps == pytest.approx(flight(role, START_GPS_S)[1][None])
 
 
 def rangecmp2(t_gps_s, *satellites):

@@ -47,6 +47,8 @@ def test_every_wrapping_of_gps_subframes_gives_one_record():
     ]
     expected, _ = decode(*gps(lnav(1)))
     assert decode(*older, stored, *singly, *together) == (expected * 5, ())
+    of_qzss = novatel("QZSSRAWEPHEM", START_GPS_S, [194, WEEK, TOE_S, *hexes])
+    assert decode(of_qzss) == decode(*(sfrbx(5, 2, 0, words) for words in lnav(1))) != ([], ())
 
 
 def test_parts_of_two_issues_make_no_record():
