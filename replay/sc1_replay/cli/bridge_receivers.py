@@ -56,7 +56,6 @@ def bridge_receivers(
       sc1-replay bridge receivers --chief /dev/ttyACM0 --deputy tcp://192.168.3.1:28785 --out bench.jsonl
     """
     from sc1_replay.bridges.receivers.bridge import Bridge
-    from sc1_replay.bridges.receivers.summary import LastingSummary
     from sc1_replay.cli.outcome import Outcome
     from sc1_replay.cli.terminal import notify, progress, waiting, waiting_for
     from sc1_replay.sending.player import Player
@@ -78,8 +77,8 @@ def bridge_receivers(
     max_bytes = parsed("--max-unpacked", parse_size_bytes, max_unpacked)
     # The pair's ephemerides are used anyway, and two readers of one port would each get half its bytes.
     paths, others = files_among(nav), [one for one in addresses_among(nav) if str(one) not in map(str, pair)]
-    outcome = Outcome(out, connection.record, (*paths, *files_among([chief, deputy])))
-    outcome.summary = LastingSummary()
+    # A short sample, so that at 1 Hz the memory stops growing within hours.
+    outcome = Outcome(out, connection.record, (*paths, *files_among([chief, deputy])), exact_up_to=10_000)
     player = Player(connection, notify=notify)
     parts: list[Callable[[], Iterable[tuple[str, str]]]] = [player.rows]
 

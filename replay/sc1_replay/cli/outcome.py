@@ -12,7 +12,7 @@ from sc1_replay.cli.terminal import notify, say, show_table
 from sc1_replay.common.outputs import check_output
 from sc1_replay.common.quantities import counted
 from sc1_replay.results import Result, ResultWriter
-from sc1_replay.results.summary import Row, Summary
+from sc1_replay.results.summary import EXACT_UP_TO, Row, Summary
 
 
 class Outcome:
@@ -30,6 +30,7 @@ class Outcome:
         *,
         is_watching: bool = False,
         reword: Callable[[str], str] = str,
+        exact_up_to: int = EXACT_UP_TO,
     ) -> None:
         inputs = tuple(inputs)
         if record is not None:
@@ -38,7 +39,7 @@ class Outcome:
         self._writer = ResultWriter(out, (*inputs, record))
         self._is_watching, self._reword = is_watching, reword
         self._interruption = Interruption()
-        self.summary = Summary()
+        self.summary = Summary(exact_up_to)
 
     def keep(self, result: Result) -> None:
         """Write and count one answer. A signal does not come between the two."""

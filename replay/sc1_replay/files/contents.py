@@ -32,6 +32,7 @@ class Navigation:
     broadcasts: list[Broadcast]
     # Satellites with records that gave no broadcast: broken ones, and those of other messages or systems.
     unread: frozenset[str] = frozenset()
+    logged_gps_s: float | None = None  # when a receiver's log began, if it has a clock
 
 
 @dataclass(frozen=True)

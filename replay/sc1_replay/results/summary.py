@@ -57,11 +57,11 @@ class Sample:
 class Summary:
     """Counts and percentiles of the results added to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, exact_up_to: int = EXACT_UP_TO) -> None:
         self.statuses: Counter[str] = Counter()
         self.missed = 0
         self._chosen = self._proven = self._held = self._late = 0
-        self._samples = {figure: Sample() for figure in _FIGURES}
+        self._samples = {figure: Sample(exact_up_to) for figure in _FIGURES}
         self._unsampled: list[Result] = []
         self._details: dict[str, str] = {}
         self._warnings: dict[str, str] = {}

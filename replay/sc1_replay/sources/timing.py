@@ -50,6 +50,9 @@ class Coverage:
         self._spans = {option: span for option, source in sources.items() if (span := usable_span(source))}
         outlooks = [outlook for source in sources.values() if (outlook := outlook_of(source))]
         self._predicting = {option for option, source in sources.items() if outlook_of(source)}
+        self._default_starts_gps_s = [
+            start for source in sources.values() if (start := getattr(source, "default_start_gps_s", None))
+        ]
         # Predictions reach for months, which is no default for a run.
         self._default_run = (
             outlooks[-1].default_run if outlooks and len(outlooks) == len(self._spans) else None
@@ -65,6 +68,7 @@ class Coverage:
         if run := self._default_run:
             longest_s = run.end_gps_s - run.start_gps_s
             first_gps_s = max(min(run.start_gps_s, last_gps_s - longest_s), first_gps_s)
+        first_gps_s = max([first_gps_s, *(at for at in self._default_starts_gps_s if at < last_gps_s)])
         start_gps_s = first_gps_s if inputs.start_gps_s is None else inputs.start_gps_s
         duration_s = inputs.duration_s
         if duration_s is None:

@@ -44,6 +44,8 @@ def read_log(stream: IO[bytes], request: Request) -> list[Contents]:
     _describe(decoder, origin)
     log = _Log(origin)
     for (event, protocol, offset), t_gps_s, now_gps_s in with_times(heard, origin, request.find_date):
+        if log.first_gps_s is None:
+            log.first_gps_s = now_gps_s
         if isinstance(event, Undated):
             log.broadcasts.append(event.dated(t_gps_s, now_gps_s, offset))
         elif isinstance(event, Phases):
@@ -109,6 +111,7 @@ class _Log:
     def __init__(self, origin: Origin) -> None:
         self.origin = origin
         self.broadcasts: list[Broadcast] = []
+        self.first_gps_s: float | None = None
         self.no_fix = ""
         self.station: Station | None = None
         self._signals: dict[str, dict[float, frozenset[str]]] = {}
@@ -128,7 +131,7 @@ class _Log:
 
     def contents(self, kinds: list[type]) -> Iterator[Contents]:
         if self.broadcasts:
-            yield Navigation(self.origin, self.broadcasts)
+            yield Navigation(self.origin, self.broadcasts, logged_gps_s=self.first_gps_s)
         # RTCM beside a receiver's own format is often a base station's.
         protocols = [name for name, epochs in self._signals.items() if any(epochs.values())]
         if protocols:

@@ -18,6 +18,7 @@ from sc1_replay.sources.recorded.findings import Finding
 from sc1_replay.sources.recorded.planned_inventory import PlannedInventory
 from sc1_replay.sources.recorded.sky import NoSky, RecordedSky
 from sc1_replay.sources.recorded.spacecraft import low_orbits
+from sc1_replay.sources.recorded.timeline import without_unrated_fnav
 from sc1_replay.sources.recorded.tracking import RecordedTracking
 
 Facts = dict[str, Any]
@@ -132,7 +133,11 @@ class Inventory:
 
 def _navigation(contents: Navigation, span: Span | None) -> Facts:
     broadcasts = contents.broadcasts
-    causes = {one.record.sv: one.unfit or UNHEALTHY for one in broadcasts if not one.record.healthy}
+    own = defaultdict(list)
+    for one in broadcasts:
+        own[one.record.sv].append(one)
+    believed = (one for some in own.values() for one in without_unrated_fnav(some))
+    causes = {one.record.sv: one.unfit or UNHEALTHY for one in believed if not one.record.healthy}
     return _facts(span, len(broadcasts), (one.record.sv for one in broadcasts)) | {
         "unhealthy": sorted(causes),
         "unhealthy_because": dict(sorted(causes.items())),

@@ -1,5 +1,6 @@
 """The sky of navigation and SP3 files together."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from operator import is_
 
@@ -35,6 +36,9 @@ class RecordedSky:
         if not spans:
             raise NoSky(_why_empty(files, self.warnings, self.findings), self.findings)
         self.span = Span(min(span.start_gps_s for span in spans), max(span.end_gps_s for span in spans))
+        logged = [file.logged_gps_s for file in navigation if file.logged_gps_s is not None]
+        # A log's span opens hours before it was taken, when few of its records are valid.
+        self.default_start_gps_s = math.ceil(min(logged)) if len(logged) == len(files) else None
         self._files = files
         self._held: tuple[list[object], tuple[Ephemeris, ...]] = ([], ())
 

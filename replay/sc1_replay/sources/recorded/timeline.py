@@ -58,7 +58,7 @@ class Timeline:
         return Standing(None, is_healthy, period.since_gps_s, period.until_gps_s)
 
 
-def _without_unrated_fnav(broadcasts: list[Broadcast]) -> list[Broadcast]:
+def without_unrated_fnav(broadcasts: list[Broadcast]) -> list[Broadcast]:
     """Galileo rates each pair of signals apart, and some converters lack the rating that F/NAV gives."""
     if not any(one.unfit == NO_ACCURACY for one in broadcasts):
         return broadcasts
@@ -121,7 +121,7 @@ def _last_sent(versions: list[Broadcast]) -> Broadcast:
 
 class _Kind:
     def __init__(self, broadcasts: list[Broadcast], alarms: list[Broadcast]) -> None:
-        broadcasts = _without_unrated_fnav(broadcasts)
+        broadcasts = without_unrated_fnav(broadcasts)
         self._broadcasts = sorted(broadcasts, key=_TOE)
         self._healthy = _Records(one for one in self._broadcasts if one.record.healthy)
         witnesses = sorted(broadcasts + alarms, key=_TOE)

@@ -1,4 +1,5 @@
 import gzip
+import json
 import math
 import sys
 
@@ -13,6 +14,7 @@ from sc1_replay.common.timescales import from_calendar
 from sc1_replay.files.dating import DateHint
 from sc1_replay.files.receivers.checksums import novatel_crc
 from sc1_replay.sources.recorded import load_sky, load_tracking, load_trajectory
+from sc1_replay.sources.scenario import Inputs, open_scenario
 from sc1_replay.sources.simulated import SimulatedSky
 from sc1_service.orbits import positions_ecef_m
 from support import receiver_streams as streams
@@ -349,3 +351,17 @@ def test_run_takes_logs_for_every_file_and_dates_rtcm_by_the_others(tmp_path):
     for found, expected in zip(lines(tmp_path / "a.jsonl"), lines(tmp_path / "b.jsonl"), strict=True):
         assert found["visible"] == [sv for sv in expected["visible"] if sv in tracked] != []
         assert found["perp_baseline_m"] == pytest.approx(expected["perp_baseline_m"], abs=0.03)
+
+
+def test_a_run_on_a_log_alone_starts_when_that_was_taken(real_data):
+    log = real_data / "receivers/ublox_20260413.ubx.gz"
+    first = next(open_scenario(Inputs(nav=(log,), formation="helix")).epochs())
+    assert first.t_gps_s == pytest.approx(load_tracking([log]).span.start_gps_s, abs=2)
+    assert {record.sv for record in first.ephemerides} == load_sky([log]).named
+
+
+def test_inspect_calls_no_galileo_satellite_unhealthy_for_a_rating_that_fnav_lacks(real_data):
+    ended = replay("inspect", real_data / "receivers/oem729_20221213.rtcm3.gz", "--json")
+    facts = json.loads(ended.out)["files"][0]
+    assert facts["messages"]["FNAV"]
+    assert len(set(facts["systems"]["Galileo"]) - set(facts["unhealthy"])) == 9
