@@ -13,7 +13,7 @@ from sc1_replay.studies.bench.packets import measure
 
 RUNS = 3
 REAL_SKY = "multi_2023-01-01/BRDC00IGS_R_20230010000_01D_MN.rnx.gz"
-START_GPS_S = 1_356_570_000.0  # 01:00 of that day
+START_GPS_S = 1_356_577_200.0  # 03:00 of that day
 
 
 def main() -> None:
