@@ -79,9 +79,7 @@ def browse(url: str, stop: threading.Event) -> None:
             heaps_mb.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
         rate_hz = page.evaluate("drawn") / (time.monotonic() - start_s)
         middle_mb = heaps_mb[len(heaps_mb) // 2]
-        print(
-            f"page: {rate_hz:.1f} redraws a second; heap {middle_mb:.1f} MB midway, {heaps_mb[-1]:.1f} at the end"
-        )
+        print(f"page: {rate_hz:.1f} redraws/s; heap {middle_mb:.1f} MB midway, {heaps_mb[-1]:.1f} at the end")
 
 
 def live(epochs: Iterator[Epoch], seconds: float, with_browser: bool) -> bool:
@@ -115,9 +113,7 @@ def live(epochs: Iterator[Epoch], seconds: float, with_browser: bool) -> bool:
     sent = 2 * round(seconds / 2 * RATE_HZ)
     print(f"at 1 kHz: {seen:,} of {sent:,} answers seen (target: all), with {share:.0%} of a core")
     print(f"its memory: {first_mb:.1f} MB midway, {last_mb:.1f} at the end (target: under 2 MB more)")
-    print(
-        f"the sender's median step: {alone_us:.0f} µs alone, {watched_us:.0f} watched (target: under 1.25 times)"
-    )
+    print(f"sender's median step: {alone_us:.0f} µs alone, {watched_us:.0f} watched (target: 1.25 times)")
     return seen == sent and last_mb < first_mb + 2 and watched_us < 1.25 * alone_us
 
 
@@ -131,9 +127,7 @@ def long_run(epochs: list[Epoch], count: int) -> bool:
             board.snapshot()
             sizes_mb.append(resident_mb(os.getpid()))
     each_us, growth_mb = 1e6 * (time.process_time() - start_s) / count, sizes_mb[-1] - sizes_mb[0]
-    print(
-        f"{count:,} answers, {each_us:.0f} µs each: {growth_mb:+.2f} MB after the first quarter (target: under 2)"
-    )
+    print(f"{count:,} answers, {each_us:.0f} µs each: {growth_mb:+.2f} MB after a quarter (target: under 2)")
     return growth_mb < 2
 
 

@@ -22,7 +22,9 @@ def listen(endpoint: Endpoint) -> socket.socket:
     try:
         return socket.create_server(endpoint, family=family)
     except (OSError, UnicodeError) as error:
-        raise AccessError(f"Cannot listen at {endpoint} ({_cause(error)}): choose another address.") from None
+        raise AccessError(
+            f"Cannot listen at {endpoint} ({cause_of(error)}): choose another address."
+        ) from None
 
 
 def accept(server: socket.socket, watchdog: Watchdog = None, *, is_last: bool = True) -> socket.socket:
@@ -51,7 +53,9 @@ def connect(endpoint: Endpoint, wait_s: float, watchdog: Watchdog = None) -> soc
         except (ConnectionError, TimeoutError):
             pass
         except (OSError, UnicodeError) as error:
-            raise AccessError(f"Cannot connect to {endpoint} ({_cause(error)}): check the address.") from None
+            raise AccessError(
+                f"Cannot connect to {endpoint} ({cause_of(error)}): check the address."
+            ) from None
         if time.monotonic() >= deadline_s:
             raise AccessError(
                 f"Nothing accepted a connection at {endpoint} within {wait_s:.3g} s: "
@@ -78,5 +82,5 @@ def _tuned(peer: socket.socket) -> socket.socket:
     return peer
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).partition(" (while")[0]

@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from sc1_messages.errors import AccessError
-from sc1_replay.bridges.ccsds.port import WAIT_S, Port, cause_of
+from sc1_replay.bridges.ccsds.port import WAIT_S, Port
+from sc1_replay.bridges.tcp import cause_of
 from sc1_replay.common.addresses import Endpoint
 
 _LARGEST_DATAGRAM = 1 << 16

@@ -29,7 +29,3 @@ class Port(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def cause_of(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).partition(" (while")[0]

@@ -12,7 +12,8 @@ from typing import Protocol
 
 from sc1_messages.errors import AccessError
 from sc1_messages.packets import Framing, Splitter
-from sc1_replay.bridges.ccsds.port import WAIT_S, Port, cause_of
+from sc1_replay.bridges.ccsds.port import WAIT_S, Port
+from sc1_replay.bridges.tcp import cause_of
 from sc1_replay.common.addresses import Endpoint, SerialPort, open_serial_port
 
 Notify = Callable[[str], None]
