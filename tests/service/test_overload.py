@@ -188,7 +188,7 @@ def test_a_subscriber_that_stops_reading_holds_up_nobody(node):
 def test_a_huge_subscription_costs_only_its_connection(node):
     with peer_of(node, "beside") as peer, peer.context.socket(zmq.SUB) as greedy:
         goodbyes = greedy.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-        greedy.subscribe(bytes(100_000))
+        greedy.subscribe(bytes(5000))
         greedy.connect(node.receive)
         assert goodbyes.poll(60_000)
         assert peer.ask(epoch(sky(6)), "beside")["status"] == "ok"

@@ -20,7 +20,8 @@ _MAX_NOTES = 8
 _NUMBER = re.compile(r"\b\d[\d.,]*")
 EXACT_UP_TO = 1_000_000
 # Figures cost a fifth as much in batches. This many hold up an epoch for a few tens of µs.
-_BATCH = 64
+_BATCH = 32
+_figures_of = attrgetter(*_FIGURES)
 
 
 class Sample:
@@ -62,7 +63,7 @@ class Summary:
         self.missed = 0
         self._chosen = self._proven = self._held = self._late = 0
         self._samples = {figure: Sample(exact_up_to) for figure in _FIGURES}
-        self._unsampled: list[Result] = []
+        self._unsampled: list[tuple[float | None, ...]] = []
         self._details: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
 
@@ -77,7 +78,7 @@ class Summary:
         self._proven += result.optimal
         self._held += result.held
         self._late += not result.deadline_met
-        self._unsampled.append(result)
+        self._unsampled.append(_figures_of(result))
         if len(self._unsampled) >= _BATCH:
             self._sample()
         if result.detail and len(self._details) < _MAX_NOTES:
@@ -89,8 +90,8 @@ class Summary:
 
     def _sample(self) -> None:
         batch, self._unsampled = self._unsampled, []
-        for figure, sample in self._samples.items():
-            sample.extend([value for value in map(attrgetter(figure), batch) if value is not None])
+        for sample, values in zip(self._samples.values(), zip(*batch, strict=True), strict=False):
+            sample.extend([value for value in values if value is not None])
 
     def rows(self) -> Iterator[Row]:
         """Labels and values for a table."""

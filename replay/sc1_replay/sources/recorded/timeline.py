@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -93,24 +93,42 @@ class _Records:
     def __init__(self, broadcasts: Iterable[Broadcast]) -> None:
         self._broadcasts = [_last_sent(list(versions)) for _, versions in groupby(broadcasts, _TOE)]
         self._toes_gps_s = list(map(_TOE, self._broadcasts))
+        self._borders_gps_s = [(early + late) / 2 for early, late in pairwise(self._toes_gps_s)]
         self._reach_s = max((one.record.valid_s for one in self._broadcasts), default=0.0)
 
     def nearest(self, period: _Period) -> Broadcast | None:
         """Among those that are valid. Halfway between two, the later one."""
+        if not self._broadcasts:
+            return None
+        at = bisect_right(self._borders_gps_s, period.t_gps_s)
+        first_gps_s, end_gps_s = _validity(self._broadcasts[at])
+        if not first_gps_s <= period.t_gps_s < end_gps_s:
+            return self._nearest_of_the_valid(period)
+        # While the very nearest is valid, the validity of the others changes nothing.
+        period.cut(first_gps_s, end_gps_s, *self._borders_gps_s[max(at - 1, 0) : at + 1])
+        return self._broadcasts[at]
+
+    def _nearest_of_the_valid(self, period: _Period) -> Broadcast | None:
         t_gps_s, toes_gps_s = period.t_gps_s, self._toes_gps_s
         first = max(bisect_left(toes_gps_s, t_gps_s - self._reach_s) - 1, 0)
         found = None
         for broadcast in self._broadcasts[first : bisect_right(toes_gps_s, t_gps_s + self._reach_s) + 1]:
-            toe_gps_s, valid_s = broadcast.record.toe_gps_s, broadcast.record.valid_s
-            period.cut(toe_gps_s - valid_s, math.nextafter(toe_gps_s + valid_s, math.inf))
+            toe_gps_s, (first_gps_s, end_gps_s) = broadcast.record.toe_gps_s, _validity(broadcast)
+            period.cut(first_gps_s, end_gps_s)
             period.cut(toe_gps_s - self._reach_s, math.nextafter(toe_gps_s + self._reach_s, math.inf))
-            if toe_gps_s - valid_s <= t_gps_s <= toe_gps_s + valid_s:
+            if first_gps_s <= t_gps_s < end_gps_s:
                 halfway_gps_s = (found.record.toe_gps_s + toe_gps_s) / 2 if found else -math.inf
                 period.cut(halfway_gps_s)
                 if t_gps_s < halfway_gps_s:
                     break
                 found = broadcast
         return found
+
+
+def _validity(broadcast: Broadcast) -> tuple[float, float]:
+    """Its first instant, and the first one after it."""
+    toe_gps_s, valid_s = broadcast.record.toe_gps_s, broadcast.record.valid_s
+    return toe_gps_s - valid_s, math.nextafter(toe_gps_s + valid_s, math.inf)
 
 
 def _last_sent(versions: list[Broadcast]) -> Broadcast:
