@@ -178,6 +178,7 @@ def test_terrasar_x_and_tandem_x(real_data, node, tmp_path):
     assert statistics.median(answer["sigma_h_m"] for answer in answers) == pytest.approx(1.09, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_day_of_grace_uses_only_tracked_satellites(real_data, tmp_path):
     folder = real_data / "grace_ab_2010-07-27"
     files = ("--nav", folder / "COD15942.EPH", "--obs", folder / "GRCB2080.10D.gz")
