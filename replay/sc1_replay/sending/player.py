@@ -73,6 +73,12 @@ class Player:
         self._silent_s = 0.0
         self.pacer = Pacer(speed)
         self.outages = Outages(self._faults.outages)
+        # Nothing waits and nobody else sees the answers, so it does not matter when each is handed over.
+        self.is_flat_out = (
+            connection.inline
+            and speed == math.inf
+            and not (connection.record or connection.publish or self._faults.on_the_wire)
+        )
 
     @contextmanager
     def connected(self, node_flags: Sequence[str] = (), defaults: Settings | None = None) -> Iterator[Link]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sc1_messages import Epoch, Settings
 from sc1_messages.limits import VERSION
+from sc1_messages.settings import EpochSettings
 from sc1_replay.common.datasets import Dataset, Readable, one_or_more
 from sc1_replay.common.errors import InputError
 from sc1_replay.common.limits import DEFAULT_MAX_UNPACKED_BYTES
@@ -49,14 +50,14 @@ class Scenario:
 
     def steps(self, settings: Settings | None = None) -> Iterator[Epoch | LeftOut]:
         """For every time of the run, its epoch or the reason why it has none."""
-        settings = settings or Settings()
+        groups = (settings or Settings()).for_epoch()
         seq = 0
         for t_gps_s in self.times_gps_s:
-            step = self._step(seq, t_gps_s, settings)
+            step = self._step(seq, t_gps_s, groups)
             seq += isinstance(step, Epoch)
             yield step
 
-    def _step(self, seq: int, t_gps_s: float, settings: Settings) -> Epoch | LeftOut:
+    def _step(self, seq: int, t_gps_s: float, groups: EpochSettings) -> Epoch | LeftOut:
         if (states := self.formation.states_at(t_gps_s)) is None:
             return LeftOut(t_gps_s, self.formation_options)
         tracked = None
@@ -73,7 +74,7 @@ class Scenario:
             deputy=deputy,
             ephemerides=records,
             tracked=tracked,
-            **settings.for_epoch(),
+            **groups,
         )
 
 

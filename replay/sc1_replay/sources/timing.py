@@ -1,7 +1,7 @@
 """The times of a run, from what the user asked and what the files cover."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import overload
 
@@ -31,6 +31,9 @@ class TimeGrid(Sequence[float]):
 
     def __len__(self) -> int:
         return self.length
+
+    def __iter__(self) -> Iterator[float]:
+        return (self.start_gps_s + steps * self.step_s for steps in range(self.length))
 
     @overload
     def __getitem__(self, index: int) -> float: ...
