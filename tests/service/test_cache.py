@@ -35,6 +35,7 @@ def start(tmp_path, **folders):
     return ended.stderr
 
 
+@pytest.mark.slow
 def test_only_the_first_start_compiles_and_a_damaged_cache_is_mended(tmp_path):
     cache = tmp_path / "cache"
     for _ in range(2):
@@ -63,6 +64,7 @@ dispatcher.Dispatcher._cache = property(lambda self: self._kept, lambda self, ne
 slow = pytest.mark.slow
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -184,6 +184,7 @@ def test_mistakes_get_one_sentence(node, tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_health_check_follows_a_node_on_ipc(tmp_path):
     publish = f"ipc://{tmp_path}/out"
     with ChildNode("--epochs", f"ipc://{tmp_path}/in", "--publish", publish):

@@ -98,6 +98,7 @@ def test_the_streams_of_one_connection_keep_their_order():
     assert [(answer["stream"], answer["seq"]) for answer in answers] == sent
 
 
+@pytest.mark.slow
 def test_a_node_under_a_memory_cap_outlives_a_flood_of_the_largest_frames():
     frame = zmq.Frame(pack(epoch(seq=7, ext={"x": bytes((8 << 20) - 1000)})))
     with ChildNode() as node, peer_of(node) as peer:
@@ -166,6 +167,7 @@ def test_a_flood_is_dropped_outside_the_node_and_missed_accounts_for_it():
     assert len(answers) + missed == total + 1
 
 
+@pytest.mark.slow
 def test_a_subscriber_that_stops_reading_holds_up_nobody(node):
     with peer_of(node, "slow") as peer, peer.context.socket(zmq.SUB) as stalled:
         stalled.rcvhwm, stalled.rcvbuf = 1, 4096

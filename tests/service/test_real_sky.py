@@ -33,6 +33,7 @@ def run(epochs, **select):
     return [(selector.step(epoch), selector.trace()) for epoch in epochs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["sc1", "sc2", "full"])
 def test_count_4_equals_exhaustive_search(epochs, criterion):
     checked = run(epochs, criterion=criterion)[30::30]
@@ -71,6 +72,7 @@ def seen_by(preset, answer, trace):
     return real_receivers.Sky(answer.visible, trace.los_orbit, elevation_deg, noise**2, np.array(group), LOOK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["matched", "mixed"])
 @pytest.mark.parametrize("criterion", ["sc1", "sc2", "full"])
 def test_real_receivers_get_the_best_4_and_a_13_that_no_swap_improves(epochs, criterion, preset):

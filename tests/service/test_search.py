@@ -38,12 +38,14 @@ def test_the_search_equals_exhaustive_search(los, radar, criterion, count, max_r
     assert_is_best(los, radar, {"count": count, "criterion": criterion, "max_rdop": max_rdop})
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(skies(15, 16), radars, criteria, st.sampled_from([4, 5, 12, 13]), rdop_limits)
 def test_the_search_equals_exhaustive_search_on_larger_skies(los, radar, criterion, count, max_rdop):
     assert_is_best(los, radar, {"count": count, "criterion": criterion, "max_rdop": max_rdop})
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(skies(12, 13), radars, criteria, st.integers(4, 6), st.floats(0.999, 1.1))
 def test_an_rdop_limit_that_only_a_few_sets_meet(los, radar, criterion, count, margin):

@@ -9,6 +9,7 @@ from support.pages import ReadPage
 from support.replaying import lines, replay
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("node")  # so that the kernels are compiled
 def test_the_demo_shows_each_criterion_winning_its_own_figure_and_leaves_git_clean(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -61,6 +61,7 @@ def test_text_from_a_message_stays_text(node, tmp_path):
     assert [row["tag"] for row in rows] == [r"'=1+1\x1b[2J\n[red]\x9b\u202e"] * 2
 
 
+@pytest.mark.slow
 def test_it_tells_of_a_node_that_is_gone_and_hears_its_successor():
     send, receive = free_addresses()
     addresses = ("--epochs", send, "--publish", receive)

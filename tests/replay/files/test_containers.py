@@ -70,6 +70,7 @@ FORMATS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saving", SAVINGS)
 def test_every_way_of_saving_gives_the_same_result(save, saving):
     for text, use in FORMATS.values():

@@ -121,6 +121,7 @@ def test_interpolated_precise_orbits_against_a_denser_product(real_data, everyth
         assert np.abs(offsets_m(row + 1) - expected_m).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["ab430140.18o.zip", "ac660270.18o.Z", "arol0090.01d.Z", "KMS3*"])
 def test_tracked_satellites_agree_with_georinex(real_data, everything, name):

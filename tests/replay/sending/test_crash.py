@@ -69,6 +69,7 @@ def test_a_late_node_and_its_sigkill_change_no_result(node, undisturbed, tmp_pat
     assert (checked.code, checked.row("Check").endswith(" 0 different")) == (0, True), checked
 
 
+@pytest.mark.slow
 def test_a_sigkill_during_play_changes_no_result(node, undisturbed, tmp_path):
     out, recording = tmp_path / "play.jsonl", tmp_path / "run.sc1rec"
     replay(*RUN, *at(node), "--record", recording)

@@ -46,6 +46,7 @@ def test_rtklib_reads_the_written_sky_to_the_same_positions(files):
         assert math.dist([position[i] for i in range(3)], sky_positions(t_gps_s)[sv]) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_georinex_reads_the_written_sky_to_the_same_elements(files):
     read = georinex.load(files.nav)

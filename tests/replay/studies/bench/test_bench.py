@@ -23,6 +23,7 @@ from support.wire import pack
 SMALL = ("bench", "--duration", "60s", "--count", 5, "--streams", 3, "--skies", 4, "--scip", "0s", *PROVEN)
 
 
+@pytest.mark.slow
 def test_the_json_holds_every_measurement_of_its_own_node():
     figures = json.loads(replay(*SMALL, "--json").out)
     trips = figures["round_trip"]

@@ -80,6 +80,7 @@ def test_a_monte_carlo_that_is_not_linear_gives_no_verdict(study):
     assert verdict(replace(study, ground_points=(curved,)), "sigma_h_full_m gives") is None
 
 
+@pytest.mark.slow
 def test_with_no_arguments_it_writes_the_page(study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ended = replay("paper")
@@ -94,6 +95,7 @@ def test_with_no_arguments_it_writes_the_page(study, tmp_path, monkeypatch):
         assert claim.figure in ended.out
 
 
+@pytest.mark.slow
 def test_a_sky_of_2007_has_no_galileo(real_data):
     study = run_study(open_paper_scenario(Inputs(nav=(real_data / "grace_a_2007-03-21/brdc0800.07n.gz",))))
     assert "Where the paper uses Galileo, this sky offers only GPS." in study.notes

@@ -94,6 +94,7 @@ def local_cluster():
         yield local
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows(swept, local_cluster):
     ended = replay(*SWEEP, *LISTS, "--scheduler", local_cluster.scheduler_address)
     assert ended.code == 0, ended.err
@@ -155,6 +156,7 @@ def test_a_table_that_was_cut_short_resumes_and_its_rows_are_not_computed_again(
     assert Path("sweep.csv").read_bytes() == marked
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes():
     with replay_process(*ENDLESS) as process:
         wait_for_lines(Path("sweep.csv"), 3)
@@ -167,6 +169,7 @@ def test_an_interrupted_sweep_resumes():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="finds the worker through /proc")
 def test_a_worker_that_dies_costs_one_case_which_is_retried():
     with replay_process(*ENDLESS) as process:
