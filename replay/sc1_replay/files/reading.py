@@ -32,11 +32,13 @@ from sc1_replay.files.text import Line, LineTooLong, read_lines
 
 _HEAD_LINES = 200
 _FOREIGN = {
-    r"<!doctype html|<(html|head|body)[\s>]": "it is an HTML page, such as a login or error page saved in "
-    "place of the data; log in to the archive and fetch the file again",
+    r"ccsds_(?!oem|omm|aem)[a-z]{3}_vers": "of CCSDS's messages, only OEM, OMM and AEM are read; export one "
+    "of those",
+    # Other XML has a body too.
+    r"<!doctype html|<html[\s>]|^(?!\s*<(\?xml|ndm)).*<(head|body)[\s>]": "it is an HTML page, such as a "
+    "login or error page saved in place of the data; log in to the archive and fetch the file again",
     r"<\?xml|<ndm": "it is XML, but no OEM, OMM, AEM or Sentinel orbit file",
     r"^no gp data found|^invalid query": "it is a catalogue's answer that it has no such element set",
-    r"^\s*ccsds_[oa][pc]m_vers": "of CCSDS's messages, only OEM, OMM and AEM are read; export one of those",
     r"^version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
     r"^.7zxz\0|^7z..'|^rar!|^\(./.|^.{257}ustar": "this kind of archive is not read; unpack it first",
 }

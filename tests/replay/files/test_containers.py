@@ -175,7 +175,10 @@ def nested(depth):
 REFUSALS = {
     "line 2: it is an HTML page": "\n<!DOCTYPE html>\n<html><title>Login</title></html>",
     "line 1: it is an HTML page": gzip.compress(b"<html><body>404</body></html>"),
-    "it is XML": '<?xml version="1.0"?>\n<opm id="CCSDS_OPM_VERS"><header>',
+    "it is an HTML page": '<?xml version="1.0"?>\n<html xmlns="http://www.w3.org/1999/xhtml"><body>',
+    "it is XML": '<?xml version="1.0"?>\n<envelope><body>',
+    "of CCSDS's messages": '<?xml version="1.0"?>\n<opm id="CCSDS_OPM_VERS"><header></header><body>',
+    "only OEM, OMM and AEM are read": "CCSDS_TDM_VERS = 1.0\n",
     "Git LFS pointer": "version https://git-lfs.github.com/spec/v1\n",
     "it is empty": "",
     "holds no file": zipped(),
