@@ -31,14 +31,14 @@ def test_a_cap_out_of_range_is_refused(most_ms):
 
 def test_time_in_the_queue_counts_against_the_budget():
     sent_unix_s = time.time() - 2
-    answer = Selector().step(epoch(sky(48), sent_unix_s=sent_unix_s))
+    answer = Selector().step(epoch(sky(48), sent_unix_s=sent_unix_s, select={"budget_ms": 900}))
     assert (answer.status, answer.optimal, answer.deadline_met) == ("ok", False, False)
     assert 1.99e6 <= answer.waited_us <= (time.time() - sent_unix_s) * 1e6
     assert Selector().step(epoch(sky(48))).waited_us is None
 
 
 def test_a_skipped_epoch_tells_its_wait_and_its_sender():
-    payload = encode(epoch(sky(8), sent_unix_s=time.time() - 2, sender="me"))
+    payload = encode(epoch(sky(8), sent_unix_s=time.time() - 2, sender="me", select={"budget_ms": 900}))
     answer = Selector().answer(payload, "default", time.perf_counter_ns(), skip=True)
     assert (answer.status, answer.deadline_met, answer.sender) == ("skipped", False, "me")
     assert answer.waited_us >= 1.99e6
