@@ -1,5 +1,6 @@
 """What the decoders of all formats have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
 from sc1_replay.files.receivers.events import Event
@@ -11,7 +12,7 @@ from sc1_replay.files.receivers.subframes import Subframes
 Reader = tuple[type, Callable[[bytes], Iterable[Event]]]
 
 
-class Dialect:
+class Dialect(ABC):
     """One format's decoder for one stream. A reader raises ValueError or struct.error for a bad message."""
 
     def __init__(self, wanted: Collection[type]) -> None:
@@ -20,12 +21,12 @@ class Dialect:
         self.solutions = Solutions()
         self._readers = {key: read for key, (kind, read) in self.readers().items() if kind in wanted}
 
-    def readers(self) -> Mapping[Hashable, Reader]:
-        raise NotImplementedError
+    @abstractmethod
+    def readers(self) -> Mapping[Hashable, Reader]: ...
 
+    @abstractmethod
     def identify(self, frame: bytes) -> tuple[Hashable, bytes]:
         """The message's key among the readers, and what its reader is given."""
-        raise NotImplementedError
 
     def decode(self, frame: bytes) -> Iterable[Event]:
         key, data = self.identify(frame)
