@@ -64,7 +64,6 @@ dispatcher.Dispatcher._cache = property(lambda self: self._kept, lambda self, ne
 slow = pytest.mark.slow
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [
